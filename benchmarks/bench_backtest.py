@@ -5,10 +5,10 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from app.engines.station.backtest.case import BacktestCase
-from app.engines.station.backtest.files import inline_files
-from app.engines.station.backtest.result import BacktestResult
-from app.engines.station.backtest.run import run_backtest
+from app.engines.studies.backtest.case import BacktestCase
+from app.engines.studies.backtest.files import inline_files
+from app.engines.studies.backtest.result import BacktestResult
+from app.engines.studies.backtest.run import run_backtest
 from app.schema import parse_data
 from benchmarks.support import Figure, public_data
 

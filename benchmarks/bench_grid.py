@@ -11,10 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from app.engines.grid.case import GridCase
-from app.engines.grid.examples import example, ten_unit_fields, without_battery_units
-from app.engines.grid.result import GridResult
-from app.engines.grid.run import run_dispatch
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.example import example, ten_unit_fields, without_battery_units
+from app.engines.studies.grid_dispatch.result import GridResult
+from app.engines.studies.grid_dispatch.run import run_dispatch
 from benchmarks.support import Figure, public_data
 
 KNOWN = {

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterator
 
-from app.engines.market.case import MarketCase
-from app.engines.market.example import example, synthetic_day
-from app.engines.market.runner import run_market
-from app.engines.progress import unreported
+from app.engines.solver.progress import unreported
+from app.engines.studies.market_bidding.case import MarketCase
+from app.engines.studies.market_bidding.example import example, synthetic_day
+from app.engines.studies.market_bidding.run import run_market
 from benchmarks.support import Figure, seconds
 
 

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Generator, Iterator
 
-from app.engines.planning.case import PlanningCase
-from app.engines.planning.planner import plan_storage
-from app.engines.planning.result import PlanningResult
+from app.engines.studies.storage_planning.case import PlanningCase
+from app.engines.studies.storage_planning.result import PlanningResult
+from app.engines.studies.storage_planning.run import plan_storage
 from benchmarks.support import Figure
-from tests.engines.planning.swing import simulate
-from tests.engines.planning.systems import rts_24, synthetic_year, tiny
+from tests.engines.studies.storage_planning.swing import simulate
+from tests.engines.studies.storage_planning.systems import rts_24, synthetic_year, tiny
 
 
 def run() -> Iterator[Figure]:

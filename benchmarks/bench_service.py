@@ -12,8 +12,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from app.engines.grid.examples import ten_unit_fields
 from app.engines.station.synthetic import SyntheticGrid
+from app.engines.studies.grid_dispatch.example import ten_unit_fields
 from benchmarks.polling import poll_at_rate
 from benchmarks.support import Figure, resident_mb, seconds
 from tests.support.service import MIDNIGHT, Api, ManualClock, Site, at, running_service, server_process

@@ -16,7 +16,7 @@ import pandas as pd
 import pypsa
 
 from app.engines.station.case import PlanCase
-from app.engines.station.planner import make_schedule
+from app.engines.station.scheduling.planner import make_schedule
 from benchmarks.support import Figure, median_seconds, seconds
 from tests.support.service import MIDNIGHT, at, server_process
 from tests.support.stations import DAY, briefing, station

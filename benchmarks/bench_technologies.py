@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from app.engines.fleet.case import FleetCase
-from app.engines.fleet.run import run_fleet
-from app.engines.storage.examples import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
-from app.engines.storage.operation.case import OperationCase
-from app.engines.storage.operation.run import run_operation
+from app.engines.studies.fleet_dispatch.case import FleetCase
+from app.engines.studies.fleet_dispatch.run import run_fleet
+from app.engines.studies.storage_operation.case import OperationCase
+from app.engines.studies.storage_operation.example import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
+from app.engines.studies.storage_operation.run import run_operation
 from benchmarks.support import Figure, public_data
 
 YEAR = 2024

@@ -1,7 +1,7 @@
 import pytest
 
 from app.engines.station.config import Station
-from app.engines.storage.operation.case import OperationCase
+from app.engines.studies.storage_operation.case import OperationCase
 from app.errors import InvalidInput
 from app.schema import parse_data
 from tests.support.stations import station_json

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import Body, Query
 
 from app.api.routing import IdPath, TheCaller, TheContext, api_router
-from app.operations import keys
-from app.operations.audit import read_audit_log
+from app.operations.access import keys
+from app.operations.access.audit import read_audit_log
 from app.schema import StationId
 from app.store.audit import AuditEntry
 from app.store.keys import ApiKey

@@ -17,7 +17,7 @@ from app.api.problems import answer_errors_as_problems
 from app.api.quick_polls import QuickPolls
 from app.api.request_log import RequestLog
 from app.api.studies import studies_router
-from app.engines.registry import Studies
+from app.engines.studies.registry import Studies
 from app.operations.service import Service
 from app.series.upload import SeriesBody
 

@@ -6,8 +6,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from app.api.problems import PROBLEM_RESPONSES
 from app.api.routing import ApiRoute, TheCaller, TheContext
 from app.errors import Unavailable
-from app.operations.metrics import render_metrics
 from app.operations.service import Service
+from app.operations.upkeep.metrics import render_metrics
 from app.schema import Schema
 
 

@@ -10,7 +10,7 @@ from fastapi import Depends, Header, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api.routing import PREFIX, TheCaller, TheContext
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.control import get_job
 from app.store.jobs import Job

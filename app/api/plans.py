@@ -7,9 +7,9 @@ from fastapi import Body, Response
 from app.api.downloads import FILE_RESPONSES, Format, TableName, attachment, file_format
 from app.api.job_answers import TheJobStart
 from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router, read_briefly
-from app.operations import plans, setpoint
 from app.operations.downloads import download_plan
-from app.operations.plan_requests import DayAheadRequest, HourAheadRequest, request_plan
+from app.operations.plans import setpoint, versions
+from app.operations.plans.requests import DayAheadRequest, HourAheadRequest, request_plan
 from app.schema import Day
 from app.store.jobs import Job
 from app.store.plans import PlanSummary
@@ -58,7 +58,7 @@ async def plan_hour_ahead(
     )
 
 
-@router.get("/stations/{station_id}/plan", response_model=plans.Plan, responses=FILE_RESPONSES)
+@router.get("/stations/{station_id}/plan", response_model=versions.Plan, responses=FILE_RESPONSES)
 def get_plan(
     context: TheContext,
     caller: TheCaller,
@@ -66,9 +66,9 @@ def get_plan(
     date: Day | None = None,
     format: Format = "json",
     table: TableName = None,
-) -> plans.Plan | Response:
+) -> versions.Plan | Response:
     """The plan in force: each step from the newest version that covers it. `date` defaults to today."""
-    as_file, plan = file_format(format, table), plans.get_plan(context, caller, station_id, date)
+    as_file, plan = file_format(format, table), versions.get_plan(context, caller, station_id, date)
     return attachment(download_plan(plan, as_file, table)) if as_file else plan
 
 
@@ -77,11 +77,11 @@ def list_plans(
     context: TheContext, caller: TheCaller, station_id: StationPath, date: Day | None = None
 ) -> list[PlanSummary]:
     """A day's versions, oldest first. `date` defaults to today."""
-    return plans.list_plans(context, caller, station_id, date)
+    return versions.list_plans(context, caller, station_id, date)
 
 
 @router.get(
-    "/stations/{station_id}/plans/{plan_id}", response_model=plans.PlanWithInputs, responses=FILE_RESPONSES
+    "/stations/{station_id}/plans/{plan_id}", response_model=versions.PlanWithInputs, responses=FILE_RESPONSES
 )
 def get_plan_version(
     context: TheContext,
@@ -90,7 +90,10 @@ def get_plan_version(
     plan_id: IdPath,
     format: Format = "json",
     table: TableName = None,
-) -> plans.PlanWithInputs | Response:
+) -> versions.PlanWithInputs | Response:
     """One version as it was made, with everything that it was made from."""
-    as_file, plan = file_format(format, table), plans.get_plan_version(context, caller, station_id, plan_id)
+    as_file, plan = (
+        file_format(format, table),
+        versions.get_plan_version(context, caller, station_id, plan_id),
+    )
     return attachment(download_plan(plan, as_file, table)) if as_file else plan

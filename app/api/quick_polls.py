@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from app.api.routing import PREFIX, admit, read_briefly
 from app.errors import IsdcError
 from app.operations.context import Context
-from app.operations.setpoint import get_setpoint
+from app.operations.plans.setpoint import get_setpoint
 from app.schema import STATION_ID_PATTERN
 
 _POLL = re.compile(rf"{PREFIX}/stations/({STATION_ID_PATTERN.strip('^$')})/setpoint")

@@ -14,9 +14,9 @@ from starlette.types import Message
 
 from app.api.problems import PROBLEM_RESPONSES
 from app.errors import InvalidInput, TooLarge, Unauthorized
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
+from app.operations.access.keys import authenticate
 from app.operations.context import Context
-from app.operations.keys import authenticate
 from app.schema import STATION_ID_PATTERN, Moment
 from app.series.json_text import load_json
 

@@ -14,8 +14,8 @@ from app.api.downloads import FILE_RESPONSES, Format, attachment
 from app.api.routing import QueryMoment, StationPath, TheCaller, TheContext, api_router
 from app.errors import InvalidInput
 from app.operations.downloads import download_series
-from app.operations.ingest import IngestReport, UploadedFile, ingest
-from app.operations.series import StoredSeries, read_series, span_end
+from app.operations.stations.ingest import IngestReport, UploadedFile, ingest
+from app.operations.stations.series import StoredSeries, read_series, span_end
 from app.schema import Schema
 from app.series.files import FileOptions
 from app.series.grid import from_ms

@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import Body, Response
 
 from app.api.routing import StationPath, TheCaller, TheContext, api_router
-from app.engines.station.settlement import Settlement
+from app.engines.station.accounts.settlement import Settlement
+from app.engines.station.orders.timeline import Hold
 from app.engines.station.synthetic import synthetic_station
-from app.engines.station.timeline import Hold
-from app.operations import holds, settlement, stations, status
+from app.operations.plans import holds
+from app.operations.stations import settings, settlement, status
 from app.schema import Day
 
 router = api_router("Stations")
@@ -17,29 +18,29 @@ _STATION_EXAMPLE = synthetic_station().model_dump(mode="json", exclude_defaults=
 _HOLD_EXAMPLE = {"power_mw": 0, "until": "2099-01-01T00:00:00+08:00", "reason": "Inspection"}
 
 
-@router.put("/stations/{station_id}", responses={201: {"model": stations.StoredStation}})
+@router.put("/stations/{station_id}", responses={201: {"model": settings.StoredStation}})
 def put_station(
     context: TheContext,
     caller: TheCaller,
     station_id: StationPath,
-    body: Annotated[stations.StationBody, Body(examples=[_STATION_EXAMPLE])],
+    body: Annotated[settings.StationBody, Body(examples=[_STATION_EXAMPLE])],
     response: Response,
-) -> stations.StoredStation:
+) -> settings.StoredStation:
     """Create a station, or replace its settings. A change re-plans the rest of today."""
-    station, created = stations.put_station(context, caller, station_id, body)
+    station, created = settings.put_station(context, caller, station_id, body)
     response.status_code = 201 if created else 200
     return station
 
 
 @router.get("/stations/{station_id}")
-def get_station(context: TheContext, caller: TheCaller, station_id: StationPath) -> stations.StoredStation:
-    return stations.get_station(context, caller, station_id)
+def get_station(context: TheContext, caller: TheCaller, station_id: StationPath) -> settings.StoredStation:
+    return settings.get_station(context, caller, station_id)
 
 
 @router.get("/stations")
-def list_stations(context: TheContext, caller: TheCaller) -> list[stations.StoredStation]:
+def list_stations(context: TheContext, caller: TheCaller) -> list[settings.StoredStation]:
     """The stations that the key may see."""
-    return stations.list_stations(context, caller)
+    return settings.list_stations(context, caller)
 
 
 @router.get("/stations/{station_id}/status")

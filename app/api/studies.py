@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from app.api.job_answers import TheJobStart
 from app.api.routing import TheContext, api_router
-from app.engines.registry import Studies, find_study
-from app.engines.study import Study
-from app.operations.studies import start_study
+from app.engines.studies.registry import Studies, find_study
+from app.engines.studies.study import Study
+from app.operations.jobs.studies import start_study
 from app.schema import Schema
 from app.store.jobs import Job
 

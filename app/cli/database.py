@@ -20,7 +20,7 @@ def upgrade() -> None:
 @cli.command()
 def backup(file: Path) -> None:
     """Write everything to one new file. The service can keep running."""
-    from app.operations.backups import back_up
+    from app.operations.upkeep.backups import back_up
     from app.settings import load_settings
 
     back_up(load_settings(), file)
@@ -33,7 +33,7 @@ def restore(
     replace: Annotated[bool, typer.Option("--replace", help="Discard what the database holds.")] = False,
 ) -> None:
     """Fill the database from a backup of SQLite or PostgreSQL. The service must be stopped."""
-    from app.operations import backups
+    from app.operations.upkeep import backups
 
     try:
         backups.restore(configured_context(), file, replace=replace)

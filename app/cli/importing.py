@@ -33,8 +33,8 @@ def import_file(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Report, and store nothing.")] = False,
 ) -> None:
     """Store a file as a series, and print what was understood."""
-    from app.operations.access import COMMAND_LINE
-    from app.operations.ingest import UploadedFile, ingest
+    from app.operations.access.callers import COMMAND_LINE
+    from app.operations.stations.ingest import UploadedFile, ingest
     from app.schema import parse_fields
     from app.series.files import FileOptions
 

@@ -19,8 +19,8 @@ def create(
     ] = None,
 ) -> None:
     """Print a new key. It cannot be shown again."""
-    from app.operations.access import COMMAND_LINE
-    from app.operations.keys import KeyRequest, issue_key
+    from app.operations.access.callers import COMMAND_LINE
+    from app.operations.access.keys import KeyRequest, issue_key
     from app.schema import parse_fields
 
     request = parse_fields(KeyRequest, name=name, role=role, stations=station or None)
@@ -32,8 +32,8 @@ def create(
 @cli.command("list")
 def list_all() -> None:
     """List the keys: id, state, role, stations and name."""
-    from app.operations.access import COMMAND_LINE
-    from app.operations.keys import list_keys
+    from app.operations.access.callers import COMMAND_LINE
+    from app.operations.access.keys import list_keys
 
     for key in list_keys(configured_context(), COMMAND_LINE):
         state = "revoked" if key.revoked_at else "active"
@@ -43,8 +43,8 @@ def list_all() -> None:
 @cli.command()
 def revoke(key_id: str) -> None:
     """Stop a key from working."""
-    from app.operations.access import COMMAND_LINE
-    from app.operations.keys import revoke_key
+    from app.operations.access.callers import COMMAND_LINE
+    from app.operations.access.keys import revoke_key
 
     revoke_key(configured_context(), COMMAND_LINE, key_id)
     print(f"Key {key_id} is revoked.")

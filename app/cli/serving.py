@@ -26,7 +26,7 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1", port: Port = 8000
 ) -> None:
     """Run the API, the console, the timers and the workers. The database is created or migrated first."""
-    from app.operations.keys import issue_first_key
+    from app.operations.access.keys import issue_first_key
     from app.operations.service import Service
 
     listener = _listen(host, port)
@@ -75,11 +75,11 @@ def demo(port: Port = 8000) -> None:
 
 
 def _introduce_demo(context: "Context", address: str, key: str) -> None:
-    from app.operations.access import COMMAND_LINE
+    from app.operations.access.callers import COMMAND_LINE
+    from app.operations.access.keys import authenticate
+    from app.operations.access.sessions import open_session
     from app.operations.demo import DEMO_STATION_ID
-    from app.operations.keys import authenticate
-    from app.operations.plans import get_plan
-    from app.operations.sessions import open_session
+    from app.operations.plans.versions import get_plan
 
     plan = get_plan(context, COMMAND_LINE, DEMO_STATION_ID, None)
     lines = [

@@ -12,7 +12,7 @@ from app.cli.common import read_input
 from app.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from app.engines.progress import Progress, Report
+    from app.engines.solver.progress import Progress, Report
     from app.series.table import Table
 
 Kind = Annotated[str, typer.Argument(help="The kind of study. An unknown one lists them all.")]
@@ -20,7 +20,7 @@ Kind = Annotated[str, typer.Argument(help="The kind of study. An unknown one lis
 
 def example(kind: Kind) -> None:
     """Print a case that runs."""
-    from app.engines.registry import STUDIES, find_study
+    from app.engines.studies.registry import STUDIES, find_study
 
     _print_json(find_study(STUDIES, kind).example().model_dump_json(indent=2, exclude_unset=True))
 
@@ -34,7 +34,7 @@ def run(
     report: Annotated[Path | None, typer.Option(help="Also save the result page as one HTML file.")] = None,
 ) -> None:
     """Run a study. The result goes to standard output as JSON, and progress to standard error."""
-    from app.engines.registry import STUDIES, find_study
+    from app.engines.studies.registry import STUDIES, find_study
     from app.schema import parse_data
     from app.series.json_text import load_json
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.clock import Clock, system_clock
-from app.engines.registry import STUDIES, Studies
+from app.engines.studies.registry import STUDIES, Studies
 from app.errors import InvalidInput
-from app.operations.throttle import KeyThrottle
+from app.operations.access.throttle import KeyThrottle
 from app.settings import Settings
 from app.store.database import Database, database_url, naming_failures
 from app.store.jobs import JobRecord

@@ -4,16 +4,16 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.engines.station.planner import make_schedule
+from app.engines.station.scheduling.planner import make_schedule
+from app.engines.station.scheduling.timetable import day_ahead_due
 from app.engines.station.synthetic import FREQUENCY_STEP_SECONDS, SyntheticGrid, synthetic_station
-from app.engines.station.timetable import day_ahead_due
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
-from app.operations.ingest import ingest
-from app.operations.plan_requests import DayAheadRequest, HourAheadOrder
-from app.operations.planning import new_version, prepare, put_in_force
-from app.operations.setpoint import get_setpoint
-from app.operations.stations import StationBody, put_station
+from app.operations.plans.requests import DayAheadRequest, HourAheadOrder
+from app.operations.plans.runs import new_version, prepare, put_in_force
+from app.operations.plans.setpoint import get_setpoint
+from app.operations.stations.ingest import ingest
+from app.operations.stations.settings import StationBody, put_station
 from app.series.grid import from_ms
 from app.series.kinds import SeriesKind
 from app.series.samples import Samples

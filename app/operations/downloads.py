@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from app.errors import NotFound
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs import control
-from app.operations.plans import Plan, PlanStep
-from app.operations.series import StoredSeries, span_end
+from app.operations.plans.versions import Plan, PlanStep
+from app.operations.stations.series import StoredSeries, span_end
 from app.series.export import to_csv, to_xlsx
 from app.series.grid import from_ms
 from app.series.kinds import SeriesKind

@@ -13,11 +13,11 @@ from sqlalchemy.exc import OperationalError
 from app.operations.context import Context
 from app.operations.jobs.queue import JobQueue
 from app.operations.jobs.run import Worker
-from app.operations.planning import run_planning_job
-from app.operations.presence import Presence, live_workers
-from app.operations.retention import apply_retention
-from app.operations.studies import run_study_job
-from app.operations.timers import Timers
+from app.operations.jobs.studies import run_study_job
+from app.operations.plans.runs import run_planning_job
+from app.operations.plans.timers import Timers
+from app.operations.upkeep.presence import Presence, live_workers
+from app.operations.upkeep.retention import apply_retention
 from app.operations.webhooks.courier import Courier
 
 logger = logging.getLogger(__name__)

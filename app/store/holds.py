@@ -4,7 +4,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
-from app.engines.station.timeline import Hold
+from app.engines.station.orders.timeline import Hold
 from app.store.tables import holds
 
 _OVERLAPPING = (

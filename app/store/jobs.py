@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict
 from sqlalchemy import Connection, Row, bindparam, delete, func, or_, select, update
 
-from app.engines.progress import Progress
+from app.engines.solver.progress import Progress
 from app.errors import IsdcError
 from app.schema import Schema
 from app.store.database import upsert

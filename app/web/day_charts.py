@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.engines.station.accounts.settlement import Settlement
 from app.engines.station.config import Station
-from app.engines.station.inputs import with_nulls
-from app.engines.station.settlement import Settlement
-from app.operations.plans import Plan
+from app.engines.station.scheduling.inputs import with_nulls
+from app.operations.plans.versions import Plan
 from app.series.grid import TimeGrid
 from app.series.resample import step_means
 from app.series.samples import Samples

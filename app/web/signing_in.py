@@ -7,10 +7,10 @@ from fastapi import Form, Request, Response
 
 from app.api.routing import TheContext, client_address
 from app.errors import IsdcError
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
+from app.operations.access.keys import authenticate
+from app.operations.access.sessions import SESSION_LENGTH, close_session, open_session, resume_session
 from app.operations.context import Context
-from app.operations.keys import authenticate
-from app.operations.sessions import SESSION_LENGTH, close_session, open_session, resume_session
 from app.web.visit import COOKIE, OpenPage, TheVisit, anonymous_page, go_to, page_router
 
 open_router, router = page_router(OpenPage), page_router()

@@ -10,15 +10,15 @@ from pydantic import Field
 from app.api.downloads import attachment
 from app.api.routing import StationPath
 from app.errors import NotFound
-from app.operations import holds
 from app.operations.downloads import DownloadFormat, download_plan
 from app.operations.jobs.control import get_job
-from app.operations.plan_requests import DayAheadRequest, HourAheadRequest, request_plan
-from app.operations.plans import get_plan, list_plans
-from app.operations.series import read_series
-from app.operations.settlement import get_settlement
-from app.operations.stations import get_station
-from app.operations.status import get_status, list_statuses
+from app.operations.plans import holds
+from app.operations.plans.requests import DayAheadRequest, HourAheadRequest, request_plan
+from app.operations.plans.versions import get_plan, list_plans
+from app.operations.stations.series import read_series
+from app.operations.stations.settings import get_station
+from app.operations.stations.settlement import get_settlement
+from app.operations.stations.status import get_status, list_statuses
 from app.schema import Day, Schema, parse_fields
 from app.series.kinds import SeriesKind
 from app.web.day_charts import day_charts

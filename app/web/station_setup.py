@@ -8,7 +8,7 @@ from fastapi import Response
 from app.api.routing import StationPath
 from app.engines.station.synthetic import synthetic_station
 from app.errors import Conflict, InvalidInput, IsdcError
-from app.operations.stations import StationBody, get_station, list_stations, put_station
+from app.operations.stations.settings import StationBody, get_station, list_stations, put_station
 from app.schema import Schema, StationId, parse_data, parse_fields
 from app.series.grid import zone_names
 from app.web.visit import TheVisit, Visit, go_to, page_router

@@ -4,12 +4,12 @@ from fastapi import Response
 
 from app.api.downloads import attachment
 from app.api.routing import IdPath
-from app.engines.registry import find_study
+from app.engines.studies.registry import find_study
 from app.errors import NotFound
 from app.operations.downloads import Download, DownloadFormat, download_result
 from app.operations.jobs import control
-from app.operations.stations import list_stations
-from app.operations.studies import list_study_jobs, start_study
+from app.operations.jobs.studies import list_study_jobs, start_study
+from app.operations.stations.settings import list_stations
 from app.schema import parse_data
 from app.series.json_text import load_json
 from app.web.reports import describe, standalone_page

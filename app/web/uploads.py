@@ -4,8 +4,8 @@ from fastapi import Response
 
 from app.api.routing import StationPath
 from app.errors import InvalidInput, TooLarge
-from app.operations.ingest import UploadedFile, ingest
-from app.operations.stations import get_station
+from app.operations.stations.ingest import UploadedFile, ingest
+from app.operations.stations.settings import get_station
 from app.schema import Schema, parse_fields
 from app.series.files import FileOptions
 from app.series.kinds import SeriesKind

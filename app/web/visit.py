@@ -16,10 +16,10 @@ from starlette.datastructures import FormData, UploadFile
 
 from app.api.routing import with_body_limit
 from app.errors import Forbidden, InvalidInput, IsdcError, TooLarge, Unauthorized
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
+from app.operations.access.keys import digest_of
+from app.operations.access.sessions import resume_session
 from app.operations.context import Context
-from app.operations.keys import digest_of
-from app.operations.sessions import resume_session
 from app.schema import invalid_fields
 from app.web.rendering import templates
 

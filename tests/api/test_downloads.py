@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli import cli
-from app.engines.registry import STUDIES
+from app.engines.studies.registry import STUDIES
 from app.series.export import to_csv, to_xlsx
 from app.series.kinds import SeriesKind
 from app.series.table import Table

@@ -4,7 +4,7 @@ from tests.support.service import MIDNIGHT, at, running_service
 
 
 def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
-    monkeypatch.setattr("app.operations.series.MAX_POINTS", 10)
+    monkeypatch.setattr("app.operations.stations.series.MAX_POINTS", 10)
     limits = {"max_case_mb": 2, "max_queued_jobs": 2, "plan_workers": 0, "study_workers": 0}
     with running_service(tmp_path, clock, **limits) as api:
         site = api.station()
@@ -36,7 +36,7 @@ def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
 
 
 def test_an_unexpected_error_gives_the_request_id_and_nothing_of_its_cause(api, monkeypatch, caplog):
-    monkeypatch.setattr("app.operations.stations.list_stations", lambda *_: json.loads("private"))
+    monkeypatch.setattr("app.operations.stations.settings.list_stations", lambda *_: json.loads("private"))
     problem = api.refused("GET", "/stations", 500, headers={"X-Request-ID": "poll-17"})
     assert "poll-17" in problem["detail"]
     assert "JSONDecodeError" in caplog.text

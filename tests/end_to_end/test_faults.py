@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import httpx
 
-from app.engines.station.backtest.example import example
+from app.engines.studies.backtest.example import example
 from tests.support.postgres import OwnServer, new_database
 from tests.support.receiver import Receiver
 from tests.support.service import (

@@ -3,8 +3,8 @@ import re
 from datetime import date, datetime, timedelta
 
 from app.engines.station.case import PlanCase
-from app.engines.station.checker import check_schedule
 from app.engines.station.schedule import Schedule, Step
+from app.engines.station.scheduling.checker import check_schedule
 from tests.support.service import Site, bearer, eventually, server_process
 from tests.support.shared_data import shared_data
 

@@ -13,11 +13,11 @@ import httpx
 from sqlalchemy import literal
 
 from app.application import create_app
-from app.engines.registry import STUDIES
 from app.engines.station.synthetic import SyntheticGrid
+from app.engines.studies.registry import STUDIES
 from app.operations.context import open_context
+from app.operations.plans.timers import Timers
 from app.operations.service import Service
-from app.operations.timers import Timers
 from app.settings import Settings
 from app.store.tables import metadata
 from tests.support.postgres import new_database

@@ -1,7 +1,7 @@
 """For each kind of study, a case that solves in moments and fills every part of its result page."""
 
-from app.engines.market.example import synthetic_day
-from app.engines.registry import STUDIES
+from app.engines.studies.market_bidding.example import synthetic_day
+from app.engines.studies.registry import STUDIES
 
 _CHANGES = {
     "grid-dispatch": {"model": "paper", "mip_gap": 0.05, "compare": ["no_battery"], "budget_sweep": [0, 4]},

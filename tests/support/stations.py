@@ -6,12 +6,12 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from app.engines.station.config import Station
-from app.engines.station.inputs import Briefing
-from app.engines.station.planner import make_schedule
+from app.engines.station.orders.timeline import Timeline
 from app.engines.station.schedule import Schedule
-from app.engines.station.starting_point import Occasion
+from app.engines.station.scheduling.inputs import Briefing
+from app.engines.station.scheduling.planner import make_schedule
+from app.engines.station.scheduling.starting_point import Occasion
 from app.engines.station.synthetic import SyntheticGrid, synthetic_station
-from app.engines.station.timeline import Timeline
 from app.series.samples import Samples
 from app.series.view import MemoryTracks, SeriesView
 

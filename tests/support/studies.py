@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import Literal
 
-from app.engines.progress import Progress
-from app.engines.study import Study
+from app.engines.solver.progress import Progress
+from app.engines.studies.study import Study
 from app.errors import SolverFailure
 from app.schema import Schema
 from app.series.table import Table
@@ -59,8 +59,8 @@ def crashing_solver(case, report):
 
 def overpowering_solver(case, report):
     """Plans for a battery ten times as strong, and lets the checker judge that against the true case."""
-    from app.engines.station.checker import check_schedule
-    from app.engines.station.planner import make_schedule
+    from app.engines.station.scheduling.checker import check_schedule
+    from app.engines.station.scheduling.planner import make_schedule
 
     schedule = make_schedule(case)
     steps = [step.model_copy(update={"power_mw": 10 * step.power_mw}) for step in schedule.steps]

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
-from app.engines.registry import STUDIES
+from app.engines.studies.registry import STUDIES
 from tests.support.browser import chromium, expect_charts_drawn, watched_page
 from tests.support.service import ADMIN_KEY, ISDC, Site, server_process
 from tests.support.small_cases import small_case

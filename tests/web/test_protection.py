@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 from fastapi.testclient import TestClient
 
-from app.operations.keys import authenticate
-from app.operations.sessions import open_session
+from app.operations.access.keys import authenticate
+from app.operations.access.sessions import open_session
 from tests.support.service import ADMIN_KEY, bearer
 
 

@@ -2,13 +2,13 @@
 
 import pytest
 
-from app.engines.planning.planner import plan_storage
-from app.engines.registry import STUDIES
+from app.engines.studies.registry import STUDIES
+from app.engines.studies.storage_planning.run import plan_storage
 from app.web.reports import describe
-from tests.engines.grid import systems as grid
-from tests.engines.market import markets
-from tests.engines.planning import systems as planning
-from tests.engines.storage import assets
+from tests.engines.components.storage import assets
+from tests.engines.studies.grid_dispatch import systems as grid
+from tests.engines.studies.market_bidding import markets
+from tests.engines.studies.storage_planning import systems as planning
 
 
 def page(kind, result):

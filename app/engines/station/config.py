@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field, model_validator
 
+from app.engines.components.storage.battery import Battery
 from app.engines.station.tariff import Tariff
-from app.engines.storage.battery import Battery
 from app.schema import ClockTime, Currency, Fraction, NonNegative, Positive, Schema, Text
 from app.series.grid import Floats, TimeGrid, ZoneName, in_zone
 from app.series.intake import Expectation

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from app.errors import Conflict, Forbidden, NotFound
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.ending import end_job
 from app.store import audit, jobs

@@ -5,7 +5,7 @@ from datetime import datetime
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from app.engines.progress import Progress
+from app.engines.solver.progress import Progress
 from app.errors import IsdcError
 from app.operations.webhooks.outbox import announce
 from app.store import jobs

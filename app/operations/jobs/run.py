@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
-from app.engines.progress import Progress, Report
+from app.engines.solver.progress import Progress, Report
 from app.errors import IsdcError, SolverFailure
 from app.logs import tagged
 from app.operations.context import Context

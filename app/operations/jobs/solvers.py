@@ -19,13 +19,13 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
-from app.engines.progress import Progress, Report
+from app.engines.solver.progress import Progress, Report
 from app.errors import IsdcError, SolverFailure
 
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
-_PRELOAD = [__name__, "app.engines.registry", "app.engines.station.planner"]
+_PRELOAD = [__name__, "app.engines.studies.registry", "app.engines.station.scheduling.planner"]
 
 _Case = TypeVar("_Case")
 _Result = TypeVar("_Result")

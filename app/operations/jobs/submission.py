@@ -10,9 +10,9 @@ from typing import Self
 
 from sqlalchemy import Connection
 
-from app.engines.progress import Progress
+from app.engines.solver.progress import Progress
 from app.errors import Conflict, TooMany
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.store import audit, jobs
 from app.store.jobs import Job, JobRecord, QueueName

@@ -8,7 +8,7 @@ import httpx
 from pydantic import Field
 
 from app.errors import InvalidInput, NotFound
-from app.operations.access import Caller
+from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.schema import Schema, StationId
 from app.settings import Settings

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from app.engines.study import Study
+from app.engines.studies.study import Study
 from app.web.rendering import STATIC, plotly_script, templates
 from app.web.reports import backtest, economics, fleet, grid, market, operation, planning
 from app.web.reports.report import Report

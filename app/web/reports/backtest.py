@@ -1,7 +1,7 @@
 """Strategies compared, after Table 2 and Figs. 4 and 5 of Hu et al."""
 
-from app.engines.station.backtest.case import Strategy
-from app.engines.station.backtest.result import BacktestResult
+from app.engines.studies.backtest.case import Strategy
+from app.engines.studies.backtest.result import BacktestResult
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, limit, percents

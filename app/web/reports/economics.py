@@ -2,7 +2,7 @@
 
 from itertools import accumulate
 
-from app.engines.economics.result import CostItems, EconomicsResult, Returns
+from app.engines.studies.economics.result import CostItems, EconomicsResult, Returns
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour

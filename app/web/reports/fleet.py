@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.engines.fleet.result import FleetResult
+from app.engines.studies.fleet_dispatch.result import FleetResult
 from app.series.table import Cell, Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour, negated, percents, step

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from app.engines.grid.result import BatteryResult, FrequencyResult, GridResult, Variant
+from app.engines.studies.grid_dispatch.result import BatteryResult, FrequencyResult, GridResult, Variant
 from app.series.table import Cell, Table
 from app.web import charts
 from app.web.charts import Chart, Positions, Trace, limit, percents, step

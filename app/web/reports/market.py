@@ -1,6 +1,6 @@
 """Bids, awards, prices and profit."""
 
-from app.engines.market.result import MarketResult
+from app.engines.studies.market_bidding.result import MarketResult
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour, limit, negated, percents

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.engines.storage.operation.result import OperationResult
+from app.engines.studies.storage_operation.result import OperationResult
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, limit, percents

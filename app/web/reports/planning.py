@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.engines.planning.result import PlanCosts, PlanningResult, StoragePlan
+from app.engines.studies.storage_planning.result import PlanCosts, PlanningResult, StoragePlan
 from app.series.table import Cell, Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour

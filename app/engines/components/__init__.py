@@ -1,0 +1,1 @@
+"""Plant that several models share: its data, its constraints and its checker."""

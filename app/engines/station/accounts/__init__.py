@@ -1,0 +1,1 @@
+"""What a station did and earned, in a replay or from telemetry."""

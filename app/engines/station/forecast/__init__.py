@@ -1,0 +1,1 @@
+"""What the grid's frequency is expected to do."""

@@ -1,0 +1,1 @@
+"""What the battery is told at a moment, and what is believed about it."""

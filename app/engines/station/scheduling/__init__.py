@@ -1,0 +1,1 @@
+"""From a station's inputs to a checked plan."""

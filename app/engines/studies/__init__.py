@@ -1,0 +1,1 @@
+"""The studies: one package for each kind, named as its route is."""

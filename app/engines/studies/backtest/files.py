@@ -1,0 +1,83 @@
+"""Replace the files that a case names by their values."""
+
+from typing import Any
+
+import numpy as np
+
+from app.engines.station.config import Station
+from app.engines.station.scheduling.inputs import with_nulls
+from app.engines.studies.backtest.case import INTRADAY
+from app.engines.studies.study import ReadFile
+from app.errors import InvalidInput
+from app.schema import Schema, parse_data
+from app.series.files import FileOptions, read_file
+from app.series.grid import from_ms
+from app.series.intake import take_in
+from app.series.kinds import SeriesKind
+from app.series.samples import Samples
+
+_MOST_PIECES = 1_000_000
+
+
+class SeriesFile(FileOptions):
+    file: str
+    """Relative to the case."""
+
+
+class _WithStation(Schema):
+    station: Station
+
+
+def inline_files(fields: Any, read: ReadFile) -> Any:
+    """Whatever is malformed is passed on, for the case's own validation to name."""
+    series = fields.get("series") if isinstance(fields, dict) else None
+    if not isinstance(series, dict):
+        return fields
+    named = {name: body for name, body in series.items() if isinstance(body, dict) and "file" in body}
+    if not named:
+        return fields
+    station = parse_data(_WithStation, {"station": fields.get("station")}).station
+    inlined = {}
+    for name, body in named.items():
+        try:
+            inlined[name] = _values(station, name, parse_data(SeriesFile, body), read)
+        except InvalidInput as error:
+            raise InvalidInput(error.code, f"series.{name}: {error.detail}", error.context) from None
+    return {**fields, "series": {**series, **inlined}}
+
+
+def _values(station: Station, name: str, source: SeriesFile, read: ReadFile) -> dict[str, Any]:
+    if name != INTRADAY and name not in list(SeriesKind):
+        raise InvalidInput("invalid_input", "not a kind of series.")
+    expected = station.expectation(SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name))
+    intake = take_in(read_file(read(source.file), source, station.timezone, expected=expected), expected)
+    samples, step_seconds = intake.samples, intake.report.step_seconds
+    # An integral is a total for its own interval, and cannot simply be repeated.
+    if step_seconds and not expected.kind.is_measured and name != SeriesKind.FREQUENCY_INTEGRAL_FORECAST:
+        samples, step_seconds = _in_equal_spans(samples)
+    return {"issued_at": source.issued_at, **_as_body(samples, step_seconds)}
+
+
+def _in_equal_spans(spans: Samples) -> tuple[Samples, float]:
+    """A body has one step, and a file may have several, as when a market goes from hours to quarters."""
+    step_ms = int(np.gcd.reduce(spans.duration))
+    pieces = spans.duration // step_ms
+    if not pieces.all() or pieces.sum() > _MOST_PIECES:
+        raise InvalidInput("invalid_input", "the intervals have no usable common step. Give step_seconds.")
+    within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    return Samples.of(
+        np.repeat(spans.time, pieces) + within * step_ms, np.repeat(spans.value, pieces)
+    ), step_ms / 1000
+
+
+def _as_body(samples: Samples, step_seconds: float | None) -> dict[str, Any]:
+    step_ms, offsets = round((step_seconds or 0) * 1000), samples.time - samples.time[0]
+    if step_ms and not (offsets % step_ms).any() and offsets[-1] // step_ms < 10 * len(samples):
+        values = np.full(offsets[-1] // step_ms + 1, np.nan)
+        values[offsets // step_ms] = samples.value
+        return {"start": from_ms(samples.time[0]), "step_seconds": step_seconds, "values": with_nulls(values)}
+    pairs = zip(samples.time.tolist(), samples.value.tolist(), strict=True)
+    return {
+        "step_seconds": step_seconds,
+        "points": [{"time": from_ms(t), "value": value} for t, value in pairs],
+    }

@@ -1,0 +1,123 @@
+"""The data of a backtest, with the moment at which each value became known."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from app.engines.station.config import Station
+from app.engines.station.forecast.history import HISTORY
+from app.engines.station.scheduling.timetable import day_ahead_due
+from app.engines.studies.backtest.case import INTRADAY, BacktestCase, StoredData
+from app.errors import InvalidInput
+from app.schema import Notice
+from app.series.grid import Ints, local_moment, to_ms
+from app.series.intake import take_in
+from app.series.kinds import SeriesKind
+from app.series.samples import Samples
+from app.series.upload import SeriesBody
+from app.series.versions import newest_samples, newest_spans
+from app.series.view import MemoryTracks, SeriesView, Tracks, standing_track
+
+_USUAL_ISSUE = time(11)
+_HOUR_MS = 3_600_000
+_FORECASTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST, SeriesKind.FREQUENCY_INTEGRAL_FORECAST)
+_MEASURED = (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_POWER)
+_LIMITS = (SeriesKind.BATTERY_AVAILABLE_POWER, SeriesKind.EXPORT_LIMIT)
+
+
+@dataclass(frozen=True)
+class Record:
+    station: Station
+    tracks: Tracks
+    warnings: list[Notice]
+
+    def known_at(self, moment: datetime) -> SeriesView:
+        return SeriesView(self.tracks, moment)
+
+    @property
+    def hindsight(self) -> SeriesView:
+        return SeriesView(self.tracks)
+
+
+def attach_stored(case: BacktestCase, station: Station, stored: Tracks) -> BacktestCase:
+    """Copy what the backtest needs, so that it can run far from the database."""
+    start, end = to_ms(station.day(case.first_day).start), to_ms(station.day(case.last_day).end)
+    learning = to_ms(day_ahead_due(station, case.first_day) - HISTORY)
+    tracks: dict[str, Samples] = {kind: stored.between(kind, start, end) for kind in (*_FORECASTS, *_LIMITS)}
+    tracks[SeriesKind.FREQUENCY] = stored.between(SeriesKind.FREQUENCY, learning, end)
+    tracks[SeriesKind.RENEWABLE_POWER] = stored.between(SeriesKind.RENEWABLE_POWER, start - _HOUR_MS, end)
+    for track in map(standing_track, _LIMITS):
+        before = SeriesView(stored).last(track, start)
+        tracks[track] = stored.between(track, int(before.time[0]) if len(before) else start, end)
+    return case.with_stored(StoredData(station, tracks))
+
+
+def open_record(case: BacktestCase) -> Record:
+    warnings: list[Notice] = []
+    if case.stored:
+        station, tracks = case.stored.station, dict(case.stored.tracks)
+    elif case.station:
+        station = case.station
+        tracks, warnings = _given_tracks(case, station)
+    else:
+        raise InvalidInput("invalid_input", "station_id: a stored station can be named only over HTTP.")
+    for kind in _FORECASTS:
+        late = _known_only_afterwards(tracks.get(kind, Samples.join([])))
+        if len(late):
+            backdated = replace(late, issued=_usual_issue(station, case.days, late.time))
+            tracks[kind] = Samples.join([tracks[kind], backdated])
+            detail = (
+                f"{len(late)} values of {kind} were stored only after their time had begun. They are taken "
+                "as known the day before, which flatters the result if they were made with hindsight."
+            )
+            warnings.append(Notice(code="stored_after_the_fact", detail=detail))
+    for kind in _MEASURED:
+        # A measurement is known once it has been taken, whenever it was uploaded. A mean takes its step.
+        samples = newest_samples(tracks.get(kind, Samples.join([])))
+        tracks[kind] = replace(samples, issued=samples.time if kind is SeriesKind.FREQUENCY else samples.end)
+    return Record(station, MemoryTracks(tracks), warnings)
+
+
+def _given_tracks(case: BacktestCase, station: Station) -> tuple[dict[str, Samples], list[Notice]]:
+    parts: dict[str, list[Samples]] = {}
+    warnings: list[Notice] = []
+    for name, body in case.series.items():
+        kind = SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name)
+        try:
+            intake = take_in(body.to_upload(), station.expectation(kind))
+        except InvalidInput as error:
+            raise InvalidInput(error.code, f"series.{name}: {error.detail}", error.context) from None
+        for part in intake.parts():
+            issued = _issue_times(station, case.days, name, body, part.samples.time)
+            samples = replace(
+                part.samples, issued=issued, sequence=np.full(len(issued), int(name == INTRADAY))
+            )
+            parts.setdefault(standing_track(kind) if part.standing else kind, []).append(samples)
+        warnings += [Notice(code=w.code, detail=f"series.{name}: {w.detail}") for w in intake.report.warnings]
+    return {track: Samples.join(samples) for track, samples in parts.items()}, warnings
+
+
+def _issue_times(station: Station, days: list[date], name: str, body: SeriesBody, times: Ints) -> Ints:
+    if body.issued_at is not None:
+        return np.full(len(times), to_ms(body.issued_at))
+    if name == INTRADAY:
+        return times - (times - to_ms(station.day(days[0]).start)) % _HOUR_MS - _HOUR_MS
+    return _usual_issue(station, days, times)
+
+
+def _usual_issue(station: Station, days: list[date], times: Ints) -> Ints:
+    """11:00 the day before, or the day-ahead run if the station makes that earlier."""
+    starts = np.array([to_ms(station.day(day).start) for day in days])
+    usual = (local_moment(day - timedelta(days=1), _USUAL_ISSUE, station.zone) for day in days)
+    issues = np.array(
+        [to_ms(min(moment, day_ahead_due(station, day))) for moment, day in zip(usual, days, strict=True)]
+    )
+    day_of_time = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
+    return np.asarray(np.minimum(issues[day_of_time], times))
+
+
+def _known_only_afterwards(versions: Samples) -> Samples:
+    first = newest_spans(replace(versions, issued=-versions.issued, sequence=-versions.sequence))
+    first = replace(first, issued=-first.issued, sequence=-first.sequence)
+    return first.where(first.issued > first.time)

@@ -1,0 +1,46 @@
+"""How capacity fades, and what is bought to restore it (section 3.1.1, item 6)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.engines.studies.economics.case import Degradation
+from app.engines.studies.economics.duties import Duty
+
+
+@dataclass(frozen=True)
+class Fade:
+    """Arrays are by year, from year 0, and are shares of the new capacity."""
+
+    life_years: float | None
+    capacity: NDArray[np.float64]
+    bought: NDArray[np.float64]
+    scrapped: NDArray[np.float64]
+
+
+def fade_of(rule: Degradation | None, duties: Iterable[Duty], years: int, cycle_life_scale: float) -> Fade:
+    capacity, bought, scrapped = np.ones(years + 1), np.zeros(years + 1), np.zeros(years + 1)
+    if rule is None:
+        return Fade(None, capacity, bought, scrapped)
+    life_used = sum(
+        duty.cycles / (rule.cycle_life or np.inf) if duty.life_used is None else duty.life_used
+        for duty in duties
+    )
+    allowed = 1 - rule.end_of_life_capacity
+    fade_per_year = allowed * life_used / cycle_life_scale + rule.calendar_fade_per_year
+    if fade_per_year < 1e-9:
+        return Fade(None, capacity, bought, scrapped)
+    life = allowed / fade_per_year
+    if rule.policy == "top_up":
+        bought[1:] = fade_per_year
+        return Fade(life, capacity, bought, scrapped)
+    # Fade is a sawtooth in time. The rise of its integral over a year is that year's mean.
+    worn_out, part = np.divmod(np.round(np.arange(years + 1) / life, 12), 1.0)
+    capacity[1:] = 1 - np.diff(allowed * life * (worn_out + part**2) / 2)
+    if part[-1] == 0:
+        # A store that wears out on the project's last day is not replaced.
+        worn_out[-1] -= 1
+    bought[1:] = np.diff(worn_out)
+    return Fade(life, capacity, bought, bought)

@@ -1,0 +1,129 @@
+"""The battery's four services and their energy (Zhang et al. 2023, Eqs. 15, 16 and A2)."""
+
+from typing import Any
+
+from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, quicksum
+
+from app.engines.studies.grid_dispatch.case import GridBattery, GridCase
+
+
+def series(block: Block, name: str, most: list[float]) -> list[Any]:
+    """A variable for each step, from zero to that step's most."""
+    steps = range(len(most))
+    block.add_component(name, Var(steps, domain=NonNegativeReals, bounds=lambda _, t: (0, most[t])))
+    return list(block.component(name).values())
+
+
+class BatteryModel:
+    """Without `peak` the battery only charges, and only what its other services use."""
+
+    def __init__(self, block: Block, case: GridCase, battery: GridBattery, wind_risk_mw: list[float]) -> None:
+        self._block, self._case, self._battery = block, case, battery
+        self._steps = range(case.steps)
+        rating, offers = battery.power_mw, set(battery.services)
+        peak, responds = "peak" in offers, case.frequency is not None
+        # Stopping a full charge frees as much again as the rating.
+        self.charge_mw = series(block, "charge_mw", case.per_step(rating))
+        self.discharge_mw = series(block, "discharge_mw", case.per_step(rating * peak))
+        self.ffr_mw = series(block, "ffr_mw", case.per_step(2 * rating * (responds and "ffr" in offers)))
+        self.pfr_mw = series(block, "pfr_mw", case.per_step(2 * rating * (responds and "pfr" in offers)))
+        self.sfr_mw = series(block, "sfr_mw", [mw * ("sfr" in offers) for mw in case.sfr_required_mw])
+        self.wind_reserve_mw = series(block, "wind_reserve_mw", [mw * peak for mw in wind_risk_mw])
+        self.power_mw = [out - into for out, into in zip(self.discharge_mw, self.charge_mw, strict=True)]
+        self.spinning_mw = [rating - power if peak else 0 for power in self.power_mw]
+        self._share_converter()
+        stored = self._balance_energy()
+        if case.model == "secure":
+            self._keep_energy_for_calls(stored, wind_risk_mw)
+
+    def cost(self) -> Any:
+        battery = self._battery
+        return self._case.step_hours * (
+            battery.ffr_cost_per_mwh * quicksum(self.ffr_mw)
+            + battery.pfr_cost_per_mwh * quicksum(self.pfr_mw)
+            + 2 * self._case.reserves.sfr_cost_per_mwh * quicksum(self.sfr_mw)
+            + battery.wear_cost_per_mwh * quicksum(self.charge_mw + self.discharge_mw)
+        )
+
+    def forbid_charging_while_discharging(self) -> None:
+        """Eqs. A2a and A2b. Wear and losses nearly always see to it, so they are added only when needed."""
+        block, rating = self._block, self._battery.power_mw
+        block.discharging = Var(self._steps, domain=Binary)
+        block.one_way = ConstraintList()
+        for t in self._steps:
+            block.one_way.add(self.discharge_mw[t] <= rating * block.discharging[t])
+            block.one_way.add(self.charge_mw[t] <= rating * (1 - block.discharging[t]))
+
+    def _share_converter(self) -> None:
+        """power + upward reserves <= rating, and power - downward reserve >= -rating (Eqs. A2c, A2d)"""
+        self._block.converter = rows = ConstraintList()
+        for t in self._steps:
+            upward = self.ffr_mw[t] + self.pfr_mw[t] + self.sfr_mw[t] + self.wind_reserve_mw[t]
+            rows.add(self.power_mw[t] + upward <= self._battery.power_mw)
+            rows.add(self.sfr_mw[t] - self.power_mw[t] <= self._battery.power_mw)
+
+    def _balance_energy(self) -> list[Any]:
+        """Every reserve is called in every step, and SFR both ways (Eqs. A2e to A2l)."""
+        battery, hours = self._battery, self._case.step_hours
+        changes = [
+            battery.stored_change_mwh(
+                self.charge_mw[t] + self.sfr_mw[t], self.discharge_mw[t] + self.sfr_mw[t], hours
+            )
+            + battery.stored_change_mwh(0, self.ffr_mw[t], battery.ffr_duration_s / 3600)
+            + battery.stored_change_mwh(0, self.pfr_mw[t], battery.pfr_duration_s / 3600)
+            for t in self._steps
+        ]
+        stored = self._stored("stored_mwh", changes)
+        stored[-1].bounds = (battery.initial_soc * battery.energy_mwh,) * 2
+        return stored
+
+    def _stored(self, name: str, changes: list[Any]) -> list[Any]:
+        battery = self._battery
+        stored = series(self._block, name, self._case.per_step(battery.max_mwh))
+        self._block.add_component(f"{name}_balance", rows := ConstraintList())
+        before = battery.initial_soc * battery.energy_mwh
+        for level, change in zip(stored, changes, strict=True):
+            level.setlb(battery.min_mwh)
+            rows.add(level == before + change)
+            before = level
+        return stored
+
+    def _keep_energy_for_calls(self, stored: list[Any], wind_risk_mw: list[float]) -> None:
+        """The SOC limits hold whether or not reserves are called, with any one step's SFR called one way.
+
+        stored - largest SFR call so far - worst wind calls so far >= floor
+        stored if nothing is called + largest SFR call so far <= ceiling
+        """
+        battery, hours = self._battery, self._case.step_hours
+        scheduled = zip(self.charge_mw, self.discharge_mw, strict=True)
+        uncalled = self._stored("uncalled_mwh", [battery.stored_change_mwh(*mw, hours) for mw in scheduled])
+        largest = series(self._block, "largest_sfr_mw", self._case.per_step(battery.power_mw))
+        wind_calls = self._worst_wind_calls_mw(wind_risk_mw)
+        mwh_per_mw = hours / battery.discharge_efficiency
+        self._block.calls = rows = ConstraintList()
+        for t in self._steps:
+            rows.add(largest[t] >= self.sfr_mw[t])
+            if t:
+                rows.add(largest[t] >= largest[t - 1])
+            # `stored` already bears the upward call. What can go missing is the downward one.
+            missing = hours * battery.charge_efficiency * largest[t]
+            rows.add(stored[t] - missing - mwh_per_mw * wind_calls[t] >= battery.min_mwh)
+            rows.add(uncalled[t] + mwh_per_mw * largest[t] <= battery.max_mwh)
+
+    def _worst_wind_calls_mw(self, wind_risk_mw: list[float]) -> list[Any]:
+        """At least the sum of the `budget` largest wind reserves up to each step (Bertsimas and Sim 2004).
+
+        budget * threshold + sum of (reserve - threshold)+. One threshold serves every step: one for
+        each would square the size of the model.
+        """
+        if not self._case.wind or not any(wind_risk_mw):
+            return [0] * self._case.steps
+        block, budget = self._block, max(self._case.wind.budget, 1.0)
+        block.threshold_mw = Var(bounds=(0, max(wind_risk_mw)))
+        excess = series(block, "excess_mw", self._case.per_step(sum(wind_risk_mw)))
+        block.wind_calls = rows = ConstraintList()
+        for t in self._steps:
+            added = excess[t] - (excess[t - 1] if t else 0)
+            rows.add(added >= 0)
+            rows.add(added >= self.wind_reserve_mw[t] - block.threshold_mw)
+        return [min(budget, t + 1) * block.threshold_mw + excess[t] for t in self._steps]

@@ -1,0 +1,86 @@
+"""A dispatch model ready for the solver, with the nadir rules that it learns on the way."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from app.engines.solver import Cut, Problem, Values
+from app.engines.solver.relaxation import Relaxation, Unsolved
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.model import DispatchModel
+from app.engines.studies.grid_dispatch.nadir_cuts import NadirCuts
+from app.engines.studies.grid_dispatch.schedule import Array
+from app.engines.studies.grid_dispatch.tree_search import TreeSearch
+
+_SETTLING_ROUNDS, _PLAIN_ROUNDS = 100, 15
+_EXTRA_PER_ROUND = 5e-4
+
+Pins = Sequence[tuple[Any, float]]
+
+
+class Compiled:
+    def __init__(
+        self, case: GridCase, *, elastic: bool = False, one_way: bool = False, for_tree: bool = False
+    ) -> None:
+        # A large model is millions of small objects, and none of them is garbage.
+        with PauseGC():
+            self.model = DispatchModel(case, elastic=elastic, one_way=one_way)
+            self.tree = TreeSearch(self.model) if for_tree else None
+            self.problem = Problem(self.model.pyomo)
+        frequency = case.frequency if case.model == "secure" else None
+        self._nadir = NadirCuts(self.model, frequency, self.problem) if frequency else None
+        self._known: set[bytes] = set()
+
+    @property
+    def rule_count(self) -> int:
+        return len(self._known)
+
+    def broken_rules(self, values: Values, *, in_depth: bool) -> list[tuple[int, Cut]]:
+        """The nadir cuts that the values break. The problem keeps them."""
+        broken = self._nadir.broken(values, simulated=in_depth) if self._nadir else []
+        by_key = {cut.columns.tobytes() + cut.coefficients.tobytes(): cut for _, cut in broken}
+        self.problem.add_cuts(cut for key, cut in by_key.items() if key not in self._known)
+        self._known.update(by_key)
+        return broken
+
+    def tighten(self, values: Values) -> list[Cut]:
+        """Known rules that the values break, or else new ones. None at all if every step passes."""
+        broken = self.broken_rules(values, in_depth=False) or self.broken_rules(values, in_depth=True)
+        return [cut for _, cut in broken]
+
+    def settle(self, fixed: Pins) -> float | None:
+        """Load a commitment's best dispatch that passes the simulation. None if none is found.
+
+        Each solve starts from the last. Afresh, it would trade steps that pass for ones that fail.
+        """
+        relaxation, states = (
+            Relaxation(self.problem),
+            np.array([state for _, state in fixed], dtype=np.float64),
+        )
+        relaxation.set_bounds(self.problem.columns(variable for variable, _ in fixed), states, states)
+        with suppress(Unsolved):
+            for turn in range(_SETTLING_ROUNDS):
+                objective, values = relaxation.solve(np.inf)
+                if values is None:
+                    break
+                if not (cuts := self.tighten(values)):
+                    self.problem.load(values)
+                    return objective
+                # Cuts can close in slowly, so late ones ask for a little more, in this solve only.
+                extra = _EXTRA_PER_ROUND * max(turn - _PLAIN_ROUNDS, 0)
+                relaxation.add(
+                    [replace(cut, lower=extra * values[cut.columns[-1]]) for cut in cuts], patience=1
+                )
+        return None
+
+    def commitment(self) -> Array:
+        return np.array([[on.value for on in unit] for unit in self.model.commitment()])
+
+    def pinned(self, on: Array, where: Any = True) -> Pins:
+        """The units' states, to fix in a solve."""
+        variables = self.model.commitment()
+        return [(variables[i][t], round(on[i, t])) for i, t in np.argwhere(np.broadcast_to(where, on.shape))]

@@ -1,0 +1,82 @@
+"""Keeps the nadir rules that the simulations have taught, and hands out those that a solution breaks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.engines.solver import Cut, Problem, Values
+from app.engines.studies.grid_dispatch.case import Frequency
+from app.engines.studies.grid_dispatch.failures import events
+from app.engines.studies.grid_dispatch.frequency import operating_points
+from app.engines.studies.grid_dispatch.model import DispatchModel
+from app.engines.studies.grid_dispatch.nadir_planes import MARGIN_HZ, tangent_planes
+from app.engines.studies.grid_dispatch.schedule import Array
+from app.engines.studies.grid_dispatch.swing import simulate
+
+# Of the loss. A known plane is not worth another solve for less.
+_KNOWN_TOLERANCE = 5e-4
+_NEW_TOLERANCE = 1e-6
+_ABSENT = -1
+# How far the battery's share of the loss may lie from that at which a plane was learnt.
+_NEAR_SHARE = 0.05
+
+
+class NadirCuts:
+    """What one step teaches serves the other steps and failures too.
+
+    The battery's PFR is worth more the more of it there is, so a plane from a point with some PFR would
+    ask too much of a point with far more. It serves only where the battery's share is much the same.
+    """
+
+    def __init__(self, model: DispatchModel, frequency: Frequency, problem: Problem) -> None:
+        assert model.security is not None
+        self._model, self._frequency, self._problem = model, frequency, problem
+        self._events, units, battery = events(model.case), model.units, model.battery
+        resources: list[list[Any]] = [*model.commitment(), *(unit.pfr_mw for unit in units)]
+        resources += [battery.ffr_mw, battery.pfr_mw] if battery else [[], []]
+        found = [problem.columns(resource) for resource in resources]
+        by_step = np.column_stack([c if c.size else np.full(model.case.steps, _ABSENT) for c in found])
+        self._resources = [by_step.astype(np.int32) for _ in self._events]
+        for event, columns in zip(self._events, self._resources, strict=True):
+            if event.tripped is not None:
+                columns[:, [event.tripped, len(units) + event.tripped]] = _ABSENT
+        self._withstood = [problem.columns(variables) for variables in model.security.withstood_mw]
+        self._planes: Array = np.empty((0, len(resources)))
+        self._shares: Array = np.empty(0)
+
+    def broken(self, values: Values, *, simulated: bool) -> list[tuple[int, Cut]]:
+        """The plane that each step breaks most for each failure. `simulated` first learns new ones.
+
+        A cut's last column is the loss.
+        """
+        if simulated and not self._learn(values):
+            return []
+        cuts = []
+        for resources, withstood in zip(self._resources, self._withstood, strict=True):
+            if not self._planes.size:
+                break
+            held = np.where(resources == _ABSENT, 0.0, values[resources])
+            share = held[:, -1] / np.maximum(values[withstood], 1e-9)
+            serves = (self._shares < 1e-9) | (np.abs(share[:, None] - self._shares) <= _NEAR_SHARE)
+            allowed = np.where(serves, held @ self._planes.T, np.inf)
+            needed = values[withstood] * (1 - (_NEW_TOLERANCE if simulated else _KNOWN_TOLERANCE)) - 1e-6
+            for step in np.flatnonzero(allowed.min(axis=1) < needed).tolist():
+                plane = self._planes[allowed[step].argmin()]
+                used = (resources[step] != _ABSENT) & (np.abs(plane) > 1e-8)
+                columns = np.append(resources[step][used], withstood[step])
+                cuts.append((step, Cut(columns, np.append(plane[used], -1.0))))
+        return cuts
+
+    def _learn(self, values: Values) -> bool:
+        """Simulate every step, and take a plane from each that fails."""
+        self._problem.load(values)
+        case, frequency, schedule = self._model.case, self._frequency, self._model.schedule()
+        known, limit_hz = len(self._planes), frequency.allowed_drop_hz - MARGIN_HZ / 20
+        for event, withstood in zip(self._events, self._withstood, strict=True):
+            points = replace(operating_points(case, frequency, schedule, event), loss_mw=values[withstood])
+            if (failing := simulate(points, until_hz=limit_hz).deepest_hz > limit_hz).any():
+                points = points.select(failing)
+                self._planes = np.vstack([self._planes, tangent_planes(case, frequency, points)])
+                self._shares = np.append(self._shares, points.pfr_mw / points.loss_mw)
+        return len(self._planes) > known

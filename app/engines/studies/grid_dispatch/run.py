@@ -1,0 +1,135 @@
+"""One request: the dispatch, then the comparisons and the sweep over the wind budget."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from app.engines.solver import Infeasible
+from app.engines.solver.progress import Progress, Report, unreported
+from app.engines.studies.grid_dispatch.case import Comparison, GridCase
+from app.engines.studies.grid_dispatch.costs import schedule_costs, wind_uncertainty_cost
+from app.engines.studies.grid_dispatch.dispatch import Dispatch, dispatch, out_of_time
+from app.engines.studies.grid_dispatch.incumbent import GRACE_S
+from app.engines.studies.grid_dispatch.presentation import present
+from app.engines.studies.grid_dispatch.result import BudgetVariant, GridResult, Variant
+from app.engines.studies.grid_dispatch.schedule import Array
+from app.errors import SolverFailure
+from app.schema import Notice
+
+_Solved = Dispatch | SolverFailure
+
+
+def run_dispatch(case: GridCase, report: Report = unreported) -> GridResult:
+    own_budget = case.wind.budget if case.wind else 0.0
+    budgets = sorted({own_budget, *case.budget_sweep})
+    names = list(dict.fromkeys(case.compare))
+    solver = _Solver(case, report, len(names) + (1 if case.model == "paper" else len(budgets)))
+    by_budget = (_sweep_paper if case.model == "paper" else _sweep_secure)(case, budgets, solver)
+    main = by_budget[own_budget]
+    assert isinstance(main, Dispatch)
+    result = present(case, main)
+    violations = list(result.violations)
+
+    def summary(label: str, variant: GridCase, solved: _Solved) -> dict[str, Any]:
+        if isinstance(solved, SolverFailure):
+            return {
+                "status": "infeasible" if isinstance(solved, Infeasible) else "unsolved",
+                "detail": solved.detail,
+            }
+        shown = result if solved is main else present(variant, solved)
+        if shown is not result:
+            violations.extend(Notice(code=v.code, detail=f"{label}, {v.detail}") for v in shown.violations)
+        insecure = shown.frequency.insecure_steps if shown.frequency else None
+        return {
+            **shown.model_dump(include={"status", "total_cost", "gap", "costs"}),
+            "insecure_steps": insecure,
+        }
+
+    comparisons = {}
+    for name in names:
+        variant = compared(case, name)
+        comparisons[name] = Variant(**summary(name, variant, solver.attempt(name, variant)))
+    sweep = [
+        BudgetVariant(
+            budget=budget, **summary(f"budget {budget:g}", _with_budget(case, budget), by_budget[budget])
+        )
+        for budget in sorted(set(case.budget_sweep))
+    ]
+    return result.model_copy(
+        update={"comparisons": comparisons, "budget_sweep": sweep, "violations": violations}
+    )
+
+
+def compared(case: GridCase, name: Comparison) -> GridCase:
+    assert case.battery is not None
+    if name == "no_battery_sfr":
+        services = [service for service in case.battery.services if service != "sfr"]
+        return case.model_copy(update={"battery": case.battery.model_copy(update={"services": services})})
+    units = {unit.name: unit for unit in (*case.units, *case.replacement_units)}
+    return case.model_copy(update={"battery": None, "units": list(units.values())})
+
+
+class _Solver:
+    """Shares the time limit and the progress bar among a request's solves."""
+
+    def __init__(self, case: GridCase, report: Report, solves: int) -> None:
+        self._report, self._solves, self._done = report, solves, 0
+        self._deadline = time.monotonic() + case.time_limit_s
+
+    def solve(self, label: str, case: GridCase, hint: Array | None = None) -> Dispatch:
+        done, self._done = self._done, self._done + 1
+
+        def report(progress: Progress) -> None:
+            detail = f"{label}: {progress.detail}" if label else progress.detail
+            fraction = (done + progress.fraction) / self._solves
+            self._report(progress.model_copy(update={"fraction": fraction, "detail": detail}))
+
+        # The first solve is the one that was asked for, so it may use half of the time.
+        shares = self._solves - done if done else min(self._solves, 2)
+        left = self._deadline - time.monotonic()
+        if (grace_s := GRACE_S + min(left, 0.0)) <= 0 and done:
+            raise out_of_time()
+        return dispatch(case, max(left, 1e-3) / shares, report, hint, grace_s)
+
+    def attempt(self, label: str, case: GridCase, hint: Array | None = None) -> _Solved:
+        try:
+            return self.solve(label, case, hint)
+        except SolverFailure as failure:
+            return failure
+
+
+def _sweep_paper(case: GridCase, budgets: list[float], solver: _Solver) -> dict[float, _Solved]:
+    """The budget only adds a constant, so one solve serves. At the least budget its gap is the widest."""
+    least = _with_budget(case, budgets[0])
+    solved = solver.solve("", least)
+    swept: dict[float, _Solved] = {}
+    for budget in budgets:
+        variant = _with_budget(case, budget)
+        bound = solved.bound + wind_uncertainty_cost(variant) - wind_uncertainty_cost(least)
+        swept[budget] = replace(solved, costs=schedule_costs(variant, solved.schedule), bound=bound)
+    return swept
+
+
+def _sweep_secure(case: GridCase, budgets: list[float], solver: _Solver) -> dict[float, _Solved]:
+    """A schedule that serves one budget serves any smaller one, so each takes the cheapest from above.
+
+    The cost then never falls as the budget rises, although each search stops within its gap.
+    """
+    main = solver.solve("", case)
+    swept: dict[float, _Solved] = {}
+    above: Dispatch | None = None
+    for budget in reversed(budgets):
+        variant, hint = _with_budget(case, budget), (above or main).schedule.on
+        solved = main if variant.wind == case.wind else solver.attempt(f"budget {budget:g}", variant, hint)
+        if isinstance(solved, Dispatch):
+            if above and (costs := schedule_costs(variant, above.schedule)).total < solved.costs.total:
+                solved = replace(solved, schedule=above.schedule, costs=costs, prices=above.prices)
+            above = solved
+        swept[budget] = solved
+    return swept
+
+
+def _with_budget(case: GridCase, budget: float) -> GridCase:
+    if not case.wind:
+        return case
+    return case.model_copy(update={"wind": case.wind.model_copy(update={"budget": budget})})

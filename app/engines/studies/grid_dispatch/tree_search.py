@@ -1,0 +1,60 @@
+"""Tells the branch-and-cut search how a dispatch is built: which units are alike, and what a step holds."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Var, quicksum
+
+from app.engines.solver import Problem
+from app.engines.solver.branch_and_cut import BranchAndCut, Choices, Judge
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.model import DispatchModel
+
+_MOST_UNITS = 20
+_ALIKE = 0.9
+
+
+def suits(case: GridCase) -> bool:
+    """It pays where the simulation adds rules to a small system. HiGHS's search is better on the rest."""
+    return case.model == "secure" and case.frequency is not None and len(case.units) <= _MOST_UNITS
+
+
+class TreeSearch:
+    """Adds the number online of each size of unit to the model, which must not be compiled yet.
+
+    Ruling one unit out hardly moves the bound, since its twin steps in. Branching on their number does.
+    """
+
+    def __init__(self, model: DispatchModel) -> None:
+        self._model, on, steps = model, model.commitment(), range(model.case.steps)
+        self._sizes_mw = [unit.max_mw for unit in model.case.units]
+        self._classes: list[list[int]] = []
+        for place in sorted(range(len(on)), key=lambda place: -self._sizes_mw[place]):
+            if self._classes and self._sizes_mw[place] >= _ALIKE * self._sizes_mw[self._classes[-1][0]]:
+                self._classes[-1].append(place)
+            else:
+                self._classes.append([place])
+        classes, kinds = self._classes, range(len(self._classes))
+        model.pyomo.online = online = Var(kinds, steps, bounds=lambda _, kind, t: (0, len(classes[kind])))
+        model.pyomo.counted = Constraint(
+            kinds, steps, rule=lambda _, kind, t: online[kind, t] == quicksum(on[i][t] for i in classes[kind])
+        )
+        self._online = [[online[kind, t] for t in steps] for kind in kinds]
+
+    def search(self, problem: Problem, judge: Judge) -> BranchAndCut:
+        def choices(variables: list[list[Any]], sizes_mw: list[float]) -> Choices:
+            return Choices(np.array([problem.columns(row) for row in variables]), np.array(sizes_mw) + 1)
+
+        by_class = choices(self._online, [self._sizes_mw[members[0]] for members in self._classes])
+        by_unit = choices(self._model.commitment(), self._sizes_mw)
+        return BranchAndCut(
+            problem, [by_class, by_unit], [problem.columns(v) for v in self._by_step()], judge
+        )
+
+    def _by_step(self) -> list[list[Any]]:
+        steps = list(range(self._model.case.steps))
+        series = list(self._online)
+        for variable in self._model.pyomo.component_objects(Var):
+            if list(variable.keys()) == steps:
+                series.append(list(variable.values()))
+        return [list(variables) for variables in zip(*series, strict=True)]

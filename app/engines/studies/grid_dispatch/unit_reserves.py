@@ -1,0 +1,90 @@
+"""A thermal unit in the grid model: deep peak regulation, and how its headroom is shared out."""
+
+from typing import Any
+
+from pyomo.core import Block, ConstraintList, quicksum
+
+from app.engines.components.thermal.cost_lines import Line, add_costs, fuel_lines
+from app.engines.components.thermal.model import UnitModel
+from app.engines.components.thermal.unit import Group
+from app.engines.studies.grid_dispatch.battery_model import series
+from app.engines.studies.grid_dispatch.case import GridCase, GridUnit
+from app.engines.studies.grid_dispatch.requirements import PRIMARY, Requirements
+
+# The share of the gap that tangents may be short of a quadratic cost by. On average it is far less.
+TANGENT_SHARE = 0.2
+
+
+def cost_lines(case: GridCase, unit: GridUnit) -> list[Line]:
+    """Fuel (Eq. 14c) plus deep peak regulation (Eq. 14e), which is convex as well."""
+    deep = [Line(0.0, 0.0)]
+    for tier in case.deep_peak_regulation:
+        threshold = tier.below_fraction * unit.max_mw - unit.min_mw
+        deep.append(Line(deep[-1](threshold) + tier.cost_per_mwh * threshold, -tier.cost_per_mwh))
+    return add_costs(fuel_lines(unit, TANGENT_SHARE * case.mip_gap), deep, unit.max_mw - unit.min_mw)
+
+
+def most_primary_mw(case: GridCase, unit: GridUnit) -> float:
+    """What droop asks of the unit at `full_droop_hz` (Eq. 8), or under `secure` at the lowest frequency."""
+    if not (frequency := case.frequency):
+        return 0.0
+    drop_hz = frequency.full_droop_hz if case.model == "paper" else frequency.allowed_drop_hz
+    return unit.gain_mw_per_hz(frequency.nominal_hz) * (drop_hz - frequency.deadband_hz)
+
+
+class GridUnitModel:
+    """Each list has an entry per step, which is 0 where the unit gives no such reserve."""
+
+    def __init__(
+        self,
+        block: Block,
+        case: GridCase,
+        unit: GridUnit,
+        wind_risk_mw: list[float],
+        requirements: Requirements,
+    ) -> None:
+        self._block, self._case, self._unit = block, case, unit
+        group = Group(unit, initial=unit.initial, reserve_uses_ramp=case.reserves.uses_ramp)
+        self.thermal = thermal = UnitModel(block, group, case.horizon, cost_lines(case, unit))
+        block.reserve = self._rows = ConstraintList()
+        self.pfr_mw = self._primary_reserve()
+        self.sfr_mw = self._secondary_reserve()
+        self.spare_mw = [
+            room - pfr - sfr
+            for room, pfr, sfr in zip(thermal.headroom_mw, self.pfr_mw, self.sfr_mw, strict=True)
+        ]
+        """Headroom that no reserve claims. With no ramp limit all of it is there for low wind."""
+        self.wind_reserve_mw: list[Any] = self.spare_mw if any(wind_risk_mw) else case.per_step(0)
+        if any(wind_risk_mw) and thermal.is_ramp_limited:
+            self.wind_reserve_mw = thermal.callable_reserve("wind_reserve_mw")
+            self.spare_mw = [room - mw for room, mw in zip(self.spare_mw, self.wind_reserve_mw, strict=True)]
+        for t, spare in enumerate(self.spare_mw):
+            # Eq. A1g. Only the paper's fixed reserve can make it fail.
+            if case.model == "paper" and most_primary_mw(case, unit):
+                requirements.hold(PRIMARY, t, spare, unit.name)
+            elif spare is not thermal.headroom_mw[t]:
+                self._rows.add(spare >= 0)
+
+    def cost(self) -> Any:
+        sfr_cost = 2 * self._case.reserves.sfr_cost_per_mwh * self._case.step_hours * quicksum(self.sfr_mw)
+        return self.thermal.running_cost + self.thermal.switching_cost + sfr_cost
+
+    def _primary_reserve(self) -> list[Any]:
+        most_mw = most_primary_mw(self._case, self._unit)
+        if self._case.model == "paper" or not most_mw:
+            return [most_mw * on if most_mw else 0 for on in self.thermal.on]
+        reserve = series(self._block, "pfr_mw", self._case.per_step(most_mw))
+        for held, on in zip(reserve, self.thermal.on, strict=True):
+            self._rows.add(held <= most_mw * on)
+        return reserve
+
+    def _secondary_reserve(self) -> list[Any]:
+        """The commitment factor times the requirement, upward and downward alike (Eqs. 11a and A1f)."""
+        if not self._unit.provides_sfr or not any(required := self._case.sfr_required_mw):
+            return self._case.per_step(0)
+        reserve = series(self._block, "sfr_mw", required)
+        for t, held in enumerate(reserve):
+            self._rows.add(held <= self.thermal.above_min_mw[t])
+            if 2 * required[t] < self._unit.max_mw - self._unit.min_mw:
+                self._rows.add(held <= required[t] * self.thermal.on[t])
+        return reserve

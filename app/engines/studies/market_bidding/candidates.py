@@ -1,0 +1,187 @@
+"""The bids that the plant could make in one period, each with what it earns and does to stored energy.
+
+To win part of a bid at its own price earns no more than to bid just that part, less a lot, below
+the price. So day-ahead bids are meant to win in full, and only their quantities are searched. A call
+differs by scenario, so its price is searched too: a tick ahead of each rival, and last in line.
+"""
+
+from dataclasses import dataclass, fields
+from functools import reduce
+from operator import add
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.engines.studies.market_bidding.balancing import BALANCED_MW
+from app.engines.studies.market_bidding.book import Book
+from app.engines.studies.market_bidding.case import Plant
+from app.engines.studies.market_bidding.day_ahead import CLEARANCE_MW
+from app.engines.studies.market_bidding.offers import PRICE_TICK
+from app.engines.studies.market_bidding.pricing import Quoting, on_tick
+from app.engines.studies.market_bidding.response import Answers, Floats, Response
+
+_TIE = PRICE_TICK / 2
+_BATCH_VALUES = 200_000
+"""Points times energy blocks. It bounds the memory that a large market takes."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A row for each bid."""
+
+    quantities_mw: Floats
+    """Net discharge, up and down."""
+    prices: Floats
+    """Charge, discharge, up and down."""
+    profit: Floats
+    stored_mwh: Floats
+    """The change in each scenario, then with all of up called, then with all of down called."""
+
+    def __len__(self) -> int:
+        return len(self.profit)
+
+    def only(self, rows: NDArray[np.bool_]) -> Self:
+        return type(self)(*(getattr(self, part.name)[rows] for part in fields(self)))
+
+    def __add__(self, more: Self) -> Self:
+        return type(self)(
+            *(np.concatenate([getattr(self, part.name), getattr(more, part.name)]) for part in fields(self))
+        )
+
+
+class _MeritOrder:
+    """The rivals' awarded reserve in one direction, for each point. Downward prices are negated inside."""
+
+    def __init__(self, book: Book, answers: Answers, quoting: Quoting, sign: int) -> None:
+        blocks = sorted(book.blocks, key=lambda block: sign * block.price)
+        units = np.array([block.unit for block in blocks], dtype=np.intp)
+        start = np.array([block.from_mw for block in blocks])
+        end = start + [block.quantity_mw for block in blocks]
+        reach = answers.output_mw + (answers.up_mw if sign > 0 else -answers.down_mw)
+        held = sign * (reach[:, units].clip(start, end) - answers.output_mw[:, units].clip(start, end))
+        undone = answers.curtailed_mw if sign > 0 else answers.shed_mw
+        self._sign = sign
+        self._price = np.array(
+            [sign * block.price for block in blocks] + [book.cap if sign > 0 else -book.floor]
+        )
+        self._ahead_mw = np.column_stack([undone, held]).cumsum(axis=1)
+        self._day_ahead = sign * answers.prices[:, 0]
+        self._deviation_mw = sign * np.array(book.deviation_mw)
+        self._last = quoting.highest if sign > 0 else -quoting.lowest
+        self._first = quoting.lowest if sign > 0 else -quoting.highest
+
+    def untied(self, price: Floats) -> Floats:
+        """Moved forward in the queue, a tick at a time, until no rival has the same price."""
+        signed = self._sign * price
+        while (tied := self._is_tied(signed) & (signed > self._first)).any():
+            signed = np.where(tied, on_tick(signed - PRICE_TICK), signed)
+        return self._sign * signed + 0.0
+
+    def ties(self, price: Floats) -> NDArray[np.bool_]:
+        return self._is_tied(self._sign * price)
+
+    def _is_tied(self, signed: Floats) -> NDArray[np.bool_]:
+        rivals = self._price[:-1]
+        return np.asarray(np.searchsorted(rivals, signed - _TIE) < np.searchsorted(rivals, signed + _TIE))
+
+    def places(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
+        """Each of `rows` once for every place in the queue that differs, with the price that takes it."""
+        ahead_mw = self._ahead_mw[rows]
+        reached = ahead_mw < self._deviation_mw.max() - BALANCED_MW
+        has_rival = np.column_stack([np.diff(ahead_mw) > BALANCED_MW, np.ones(len(rows), dtype=bool)])
+        wanted = reached & has_rival
+        wanted[:, -1] = True
+        which, place = np.nonzero(wanted)
+        signed = on_tick(np.clip(self._price[place] - PRICE_TICK, self._first, self._last))
+        return rows[which], self.untied(self._sign * signed)
+
+    def call(self, rows: NDArray[np.intp], held_mw: Floats, price: Floats) -> tuple[Floats, Floats]:
+        """The plant's call and its income for an hour, with a column for each scenario."""
+        signed, ahead_mw = self._sign * price, self._ahead_mw[rows]
+        before_mw = ahead_mw[np.arange(len(rows)), np.searchsorted(self._price[:-1], signed)]
+        called_mw, income = np.zeros((2, len(rows), len(self._deviation_mw)))
+        for s in np.flatnonzero(self._deviation_mw > 0):
+            needed_mw = self._deviation_mw[s]
+            called_mw[:, s] = np.clip(needed_mw - before_mw, 0, held_mw)
+            marginal = (ahead_mw < (needed_mw - held_mw - BALANCED_MW)[:, None]).sum(axis=1) - 1
+            rival = np.where(marginal >= 0, self._price[marginal], -np.inf)
+            income[:, s] = called_mw[:, s] * np.maximum.reduce([self._day_ahead[rows], signed, rival])
+        return self._sign * called_mw, income
+
+
+class Appraiser:
+    """Values bids in one period without running the stand-alone clearing, which later checks it."""
+
+    def __init__(
+        self, book: Book, plant: Plant, hours: float, probabilities: list[float], quoting: Quoting
+    ) -> None:
+        self._book, self._plant, self._hours, self._quoting = book, plant, hours, quoting
+        self._probabilities = np.array(probabilities)
+        self._response = Response(book)
+
+    def appraise(self, points: Floats) -> Candidates:
+        """Points that the market would not take in full, or only by a tie, are left out."""
+        points = points[self._has_room_for(points)]
+        batches = 1 + len(points) * len(self._book.blocks) // _BATCH_VALUES
+        return reduce(add, map(self._appraise, np.array_split(points, batches)))
+
+    def _appraise(self, points: Floats) -> Candidates:
+        answers, quoting = self._response.answer(points), self._quoting
+        up, down = (_MeritOrder(self._book, answers, quoting, sign) for sign in (1, -1))
+        energy = answers.prices[:, 0]
+        quotes = np.column_stack(
+            [
+                down.untied(quoting.to_buy(energy)),
+                up.untied(quoting.to_sell(energy)),
+                quoting.to_hold(answers.prices[:, 1:]),
+            ]
+        )
+        safe = self._wins_outright(points, answers.prices, quotes)
+
+        # A call is priced by the energy bid on its side, which is free unless that bid has a quantity.
+        net_mw, up_mw, down_mw = points.T
+        free_up, free_down = (up_mw > 0) & (net_mw <= 0), (down_mw > 0) & (net_mw >= 0)
+        plain = np.flatnonzero(safe & ~free_up & ~free_down)
+        up_rows, discharge_prices = up.places(np.flatnonzero(safe & free_up))
+        down_rows, charge_prices = down.places(np.flatnonzero(safe & free_down))
+        rows = np.concatenate([plain, up_rows, down_rows])
+        quotes = quotes[rows]
+        quotes[len(plain) : len(plain) + len(up_rows), 1] = discharge_prices
+        quotes[len(plain) + len(up_rows) :, 0] = charge_prices
+        untied = ~((up_mw[rows] > 0) & up.ties(quotes[:, 1]) | (down_mw[rows] > 0) & down.ties(quotes[:, 0]))
+        rows, quotes = rows[untied], quotes[untied]
+
+        called_up, income_up = up.call(rows, up_mw[rows], quotes[:, 1])
+        called_down, income_down = down.call(rows, down_mw[rows], quotes[:, 0])
+        power_mw = net_mw[rows, None] + called_up + called_down
+        real_time = (income_up + income_down - self._running_cost(power_mw)) @ self._probabilities
+        day_ahead = (points * answers.prices).sum(axis=1)[rows]
+        reach_mw = np.column_stack([power_mw, (net_mw + up_mw)[rows], (net_mw - down_mw)[rows]])
+        stored_mwh = self._plant.stored_change_mwh((-reach_mw).clip(0), reach_mw.clip(0), self._hours)
+        return Candidates(points[rows], quotes, self._hours * (day_ahead + real_time), stored_mwh)
+
+    def _has_room_for(self, points: Floats) -> NDArray[np.bool_]:
+        book, (net_mw, up_mw, down_mw) = self._book, points.T
+        fits = (CLEARANCE_MW - book.most_withdrawn_mw < net_mw) & (
+            net_mw < book.most_injected_mw - CLEARANCE_MW
+        )
+        wanted_up = sum(step.quantity_mw for step in book.up_demand)
+        wanted_down = sum(step.quantity_mw for step in book.down_demand)
+        return np.asarray((fits | (net_mw == 0)) & (up_mw <= wanted_up) & (down_mw <= wanted_down))
+
+    def _wins_outright(self, points: Floats, prices: Floats, quotes: Floats) -> NDArray[np.bool_]:
+        """Every bid is strictly inside its price, and no price is the kinder side of a step."""
+        energy_gain = np.where(points[:, 0] < 0, quotes[:, 0] - prices[:, 0], prices[:, 0] - quotes[:, 1])
+        gains = np.column_stack([energy_gain, prices[:, 1:] - quotes[:, 2:]])
+        wins = ((gains > _TIE) | (points == 0)).all(axis=1)
+        judged = np.flatnonzero(wins & points.any(axis=1))
+        windfall = (points[judged] * (prices[judged] - self._response.prices_just_short(points[judged]))).sum(
+            axis=1
+        )
+        wins[judged] = windfall <= _TIE * np.abs(points[judged]).sum(axis=1)
+        return np.asarray(wins)
+
+    def _running_cost(self, power_mw: Floats) -> Any:
+        plant = self._plant
+        return plant.wear_cost_per_mwh * np.abs(power_mw) + plant.charging_fee_per_mwh * (-power_mw).clip(0)

@@ -1,0 +1,256 @@
+"""The plant's bids from price forecasts alone, taking them as unmoved by what it does.
+
+Prices say which way reserve is called, but not how much. So the plan keeps two paths of stored energy
+in each scenario: the lowest has every up call and no down call, and the highest has the reverse.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, ConcreteModel, Constraint, Integers, Objective, Var, maximize
+
+from app.engines.solver.highs import Infeasible, Options, Problem
+from app.engines.studies.market_bidding.case import (
+    Forecast,
+    MarketCase,
+    Plant,
+    lot_mw,
+    probabilities,
+    rated_lots,
+)
+from app.engines.studies.market_bidding.day_ahead import tidy
+from app.engines.studies.market_bidding.limits import final_soc_unreachable, stopping_at
+from app.engines.studies.market_bidding.offers import Bid, at
+from app.engines.studies.market_bidding.pricing import Quoting, write_bid
+from app.engines.studies.market_bidding.result import Awards, DayAheadPrices, Position
+from app.engines.studies.market_bidding.settlement import settle
+from app.errors import SolverFailure
+
+# The bound is on parts of a lot, so whole lots alone leave a gap of 0.1% or so. The search goes finer.
+_DEFAULT_GAP, _DEFAULT_SEARCH_GAP = 0.005, 0.0005
+_NODES = 500
+_ROUNDING_LOTS = 1
+# Waiting is the charging state with no charge bid, which leaves the price of a down call free.
+_STATES = _CHARGING, _DISCHARGING, _WAITING = range(3)
+
+
+@dataclass(frozen=True)
+class Plan:
+    bids: list[Bid]
+    bound: float
+    wanted_gap: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most to bid in each period."""
+
+    charge_mw: Sequence[float]
+    discharge_mw: Sequence[float]
+
+
+def bid_as_price_taker(
+    case: MarketCase, plant: Plant, forecast: Forecast, limits: Limits | None = None
+) -> Plan:
+    taker = _PriceTaker(case, plant, forecast, limits)
+    asked = case.bidding.gap
+    gap, wanted_gap = (_DEFAULT_SEARCH_GAP, _DEFAULT_GAP) if asked is None else (asked, asked)
+    try:
+        options = stopping_at(gap / 5, _NODES, case.bidding)
+        outcome = Problem(taker.model).solve(options)
+        taker.round_to_lots(stopping_at(gap / 2, _NODES, case.bidding))
+    except Infeasible:
+        charged_mwh = sum(limits.charge_mw) if limits else plant.power_mw * forecast.periods
+        short_mwh = (
+            plant.final_mwh - plant.initial_mwh - plant.stored_change_mwh(charged_mwh, 0.0, case.hours)
+        )
+        raise final_soc_unreachable(plant, short_mwh) from None
+    return Plan([taker.bid(t) for t in range(forecast.periods)], outcome.bound, wanted_gap)
+
+
+class _PriceTaker:
+    """Quantities are in lots, and each state has its own, which keeps the relaxation tight."""
+
+    def __init__(self, case: MarketCase, plant: Plant, forecast: Forecast, limits: Limits | None) -> None:
+        self._plant, self._forecast, self._hours = plant, forecast, case.hours
+        self._lot, self._rated = lot_mw(plant, case.bidding), rated_lots(plant, case.bidding)
+        self._quoting = Quoting.for_day(
+            case.bidding,
+            forecast.energy_price_per_mwh,
+            forecast.price_floor_per_mwh,
+            forecast.price_cap_per_mwh,
+        )
+        self._periods = range(forecast.periods)
+        self._real_time = [
+            [at(s.real_time_price_per_mwh, t) for s in forecast.futures] for t in self._periods
+        ]
+        self.model = ConcreteModel()
+        self._add_quantities(limits)
+        self._add_energy_path(sign=1)
+        self._add_energy_path(sign=-1)
+        profit = sum(self._profit(t, state) for t in self._periods for state in _STATES)
+        self.model.profit = Objective(expr=profit, sense=maximize)
+
+    def _add_quantities(self, limits: Limits | None) -> None:
+        """Charging: up <= charge and charge + down <= rated. Discharging is the mirror image (Fig. 3)."""
+        model, rated, index = self.model, self._rated, (self._periods, _STATES)
+        model.state = Var(*index, within=Binary)
+        model.energy, model.up, model.down = (Var(*index, bounds=(0, rated)) for _ in range(3))
+        for t in self._periods:
+            model.energy[t, _WAITING].setub(0)
+            if limits:
+                model.energy[t, _CHARGING].setub(min(rated, int(limits.charge_mw[t] / self._lot + 1e-6)))
+                model.energy[t, _DISCHARGING].setub(
+                    min(rated, int(limits.discharge_mw[t] / self._lot + 1e-6))
+                )
+            # At the market's cap no charge bid can win outright, nor a discharge bid at its floor.
+            price = self._forecast.energy_price_per_mwh[t]
+            if self._quoting.to_buy(price) <= price:
+                model.energy[t, _CHARGING].setub(0)
+            if self._quoting.to_sell(price) >= price:
+                model.energy[t, _DISCHARGING].setub(0)
+            for reserve, prices in (
+                (model.up, self._forecast.up_price_per_mwh),
+                (model.down, self._forecast.down_price_per_mwh),
+            ):
+                for state in _STATES:
+                    reserve[t, state].setub(rated if at(prices, t) > 0 else 0)
+
+        def less(t: int, state: int) -> Any:
+            return (model.down if state == _DISCHARGING else model.up)[t, state]
+
+        def more(t: int, state: int) -> Any:
+            return (model.up if state == _DISCHARGING else model.down)[t, state]
+
+        model.one_state = Constraint(self._periods, rule=lambda m, t: sum(m.state[t, :]) == 1)
+        model.backing_off = Constraint(*index, rule=lambda m, t, k: less(t, k) <= m.energy[t, k])
+        model.headroom = Constraint(
+            *index, rule=lambda m, t, k: m.energy[t, k] + more(t, k) <= rated * m.state[t, k]
+        )
+
+    def _stored_mwh(self, t: int, called: float) -> Any:
+        """With this share of up called, or of down if it is negative."""
+        model, reserve = self.model, self.model.up if called > 0 else self.model.down
+        charge = sum(model.energy[t, state] - called * reserve[t, state] for state in (_CHARGING, _WAITING))
+        discharge = model.energy[t, _DISCHARGING] + called * reserve[t, _DISCHARGING]
+        return self._plant.stored_change_mwh(charge, discharge, self._hours * self._lot)
+
+    def _add_energy_path(self, sign: int) -> None:
+        """The lowest path for 1 and the highest for -1. From it, one period's full call must always fit."""
+        plant, forecast = self._plant, self._forecast
+        index = self._periods, range(len(forecast.futures))
+        path = Var(*index)
+        self.model.add_component(f"path_{sign}", path)
+
+        def after(t: int, s: int, called: float) -> Any:
+            return (path[t - 1, s] if t else plant.initial_mwh) + self._stored_mwh(t, sign * called)
+
+        def follow(_: ConcreteModel, t: int, s: int) -> Any:
+            # Equal prices do not tell the direction, so they count on both paths.
+            may_be_called = sign * (self._real_time[t][s] - forecast.energy_price_per_mwh[t]) >= 0
+            return after(t, s, forecast.called_share * may_be_called) == path[t, s]
+
+        def back_reserve(_: ConcreteModel, t: int, s: int) -> Any:
+            return after(t, s, 1) >= plant.min_mwh if sign > 0 else after(t, s, 1) <= plant.max_mwh
+
+        self.model.add_component(f"follow_{sign}", Constraint(*index, rule=follow))
+        self.model.add_component(f"back_reserve_{sign}", Constraint(*index, rule=back_reserve))
+        if sign > 0:
+            for s in index[1]:
+                path[self._periods[-1], s].setlb(plant.final_mwh)
+
+    def _running_cost(self, state: int) -> float:
+        """What one more MWh of net discharge adds to wear and fees."""
+        wear = self._plant.wear_cost_per_mwh
+        return wear if state == _DISCHARGING else -wear - self._plant.charging_fee_per_mwh
+
+    def _energy_prices(self, t: int, state: int) -> tuple[float, float]:
+        """Charge and discharge. The plan cannot use a down call's energy, so it bids only what it saves."""
+        expected, quoting = self._forecast.energy_price_per_mwh[t], self._quoting
+        charge = (
+            quoting.to_buy(expected)
+            if state == _CHARGING
+            else quoting.within_limits(self._running_cost(state))
+        )
+        return charge, quoting.to_sell(expected)
+
+    def _profit(self, t: int, state: int) -> Any:
+        model, forecast = self.model, self._forecast
+        price, cost = forecast.energy_price_per_mwh[t], self._running_cost(state)
+        real_time, quotes = np.array(self._real_time[t]), self._energy_prices(t, state)
+        margins = forecast.called_share * np.array(probabilities(forecast.futures)) * (real_time - cost)
+        direction = np.array([_call_direction(price, later, *quotes) for later in real_time])
+        per_lot_hour = (
+            (1 if state == _DISCHARGING else -1) * (price - cost) * model.energy[t, state]
+            + float(at(forecast.up_price_per_mwh, t) + margins[direction > 0].sum()) * model.up[t, state]
+            + float(at(forecast.down_price_per_mwh, t) - margins[direction < 0].sum()) * model.down[t, state]
+        )
+        return self._hours * self._lot * per_lot_hour
+
+    def round_to_lots(self, options: Options) -> None:
+        """Whole lots close to the continuous plan. Searching all of them is slow, and is the last resort."""
+        model = self.model
+        quantities = [lots for part in (model.energy, model.up, model.down) for lots in part.values()]
+        whole_range = [lots.bounds for lots in quantities]
+        for lots in quantities:
+            lots.domain = Integers
+            lots.setlb(max(math.floor(lots.value) - _ROUNDING_LOTS, 0))
+            lots.setub(min(math.ceil(lots.value) + _ROUNDING_LOTS, lots.ub))
+        try:
+            Problem(model).solve(options, fixed=[(on, round(on.value)) for on in model.state.values()])
+        except SolverFailure:
+            for lots, bounds in zip(quantities, whole_range, strict=True):
+                lots.bounds = bounds
+            Problem(model).solve(options)
+
+    def bid(self, t: int) -> Bid:
+        model, forecast = self.model, self._forecast
+        state = max(_STATES, key=lambda k: model.state[t, k].value)
+        energy, up, down = (
+            self._lot * round(lots[t, state].value) for lots in (model.energy, model.up, model.down)
+        )
+        reserve_prices = (
+            at(prices, t) for prices in (forecast.up_price_per_mwh, forecast.down_price_per_mwh)
+        )
+        return write_bid(
+            t + 1,
+            (energy if state == _DISCHARGING else -energy, up, down),
+            (*self._energy_prices(t, state), *map(self._quoting.to_hold, reserve_prices)),
+        )
+
+
+def _call_direction(day_ahead: float, real_time: float, charge: float | None, discharge: float | None) -> int:
+    """Up when the real-time price is above both the day-ahead price and the plant's, and down when below."""
+    if discharge is not None and real_time > max(day_ahead, discharge):
+        return 1
+    return -1 if charge is not None and real_time < min(day_ahead, charge) else 0
+
+
+def settle_on_forecast(case: MarketCase, forecast: Forecast, bids: Sequence[Bid]) -> Position:
+    """What the bids earn if they all win and the forecast comes true."""
+
+    def daylong(prices: float | list[float]) -> list[float]:
+        return [at(prices, t) for t in range(forecast.periods)]
+
+    def call_mw(bid: Bid, day_ahead: float, real_time: float) -> float:
+        direction = _call_direction(
+            day_ahead, real_time, bid.charge_price_per_mwh, bid.discharge_price_per_mwh
+        )
+        return tidy(direction * forecast.called_share * (bid.up_mw if direction > 0 else bid.down_mw))
+
+    real_time = [daylong(scenario.real_time_price_per_mwh) for scenario in forecast.futures]
+    return settle(
+        case,
+        Awards(**{name: [getattr(bid, name) for bid in bids] for name in Awards.model_fields}),
+        DayAheadPrices(
+            energy_per_mwh=forecast.energy_price_per_mwh,
+            up_per_mwh=daylong(forecast.up_price_per_mwh),
+            down_per_mwh=daylong(forecast.down_price_per_mwh),
+        ),
+        forecast.futures,
+        real_time,
+        [list(map(call_mw, bids, forecast.energy_price_per_mwh, prices)) for prices in real_time],
+    )

@@ -1,0 +1,143 @@
+"""The optimisation model of one asset on its site."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, Constraint, ConstraintList, Var, quicksum
+
+from app.engines.components.storage.ageing import Ageing
+from app.engines.components.storage.ratings import Ratings
+from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_modes, add_store
+from app.engines.components.storage.technologies import BatteryAsset
+from app.engines.studies.storage_operation.case import OperationCase
+from app.engines.studies.storage_operation.site import Site
+
+
+@dataclass(frozen=True)
+class Operation:
+    model: ConcreteModel
+    store: Store
+    net_cost: Any
+    """Against the site with no storage, so that a relative gap is a share of what the asset earns."""
+
+
+def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elastic: bool = False) -> Operation:
+    """`elastic` lets each limit that can make the case infeasible be missed, by a named slack."""
+    model = ConcreteModel()
+    model.asset = Block()
+    # Discharging while output is curtailed would only turn curtailment into losses.
+    discharge_room = (site.export_limit_mw - site.export_mw).tolist()
+    store = add_store(
+        model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_room
+    )
+    add_modes(store, _steps_where_waste_pays(case, site, ratings))
+    add_slacks(model, case.steps, elastic)
+    add_connection(model, case, site, store, elastic)
+    limit_curtailment(model, case, site)
+    require_final_soc(model, case, store)
+    net_cost = running_cost(model, case, site, store)
+    if isinstance(case.asset, BatteryAsset) and case.asset.ageing and not elastic:
+        net_cost += add_cycle_ageing(model, case.asset.ageing, case.asset.initial_soc, store)
+    return Operation(model, store, net_cost)
+
+
+def _steps_where_waste_pays(case: OperationCase, site: Site, ratings: Ratings) -> list[int]:
+    """Where charging 1 MWh and discharging what it stores, both at once, would gain anything."""
+    if ratings.has_minimum_power:
+        return list(range(case.steps))
+    back = ratings.charge_efficiency * ratings.discharge_efficiency
+    heat = case.heat_price_per_mwh * (ratings.heat_per_mwh_charged + back * ratings.heat_per_mwh_discharged)
+    gain = heat - site.price * (1 - back) - case.asset.wear_cost_per_mwh * (1 + back)
+    return [int(step) for step in np.flatnonzero((gain > 0) | (site.surplus_mw > 0))]
+
+
+def add_slacks(model: ConcreteModel, steps: int, elastic: bool) -> None:
+    bounds = (0.0, None if elastic else 0.0)
+    model.excess_import = Var(range(steps) if elastic else [], bounds=bounds)
+    model.excess_curtailment = Var(bounds=bounds)
+    model.final_shortage = Var(bounds=bounds)
+    model.final_excess = Var(bounds=bounds)
+
+
+def add_connection(
+    model: ConcreteModel, case: OperationCase, site: Site, store: Store, elastic: bool
+) -> None:
+    """-import limit <= export with no storage + absorbed + discharge - charge <= export limit
+
+    `absorbed` is the part of the surplus that is charged instead of curtailed. The export limit holds
+    through that and the bound on discharge.
+    """
+    surplus = site.surplus_mw.tolist()
+    model.absorbed = Var(np.flatnonzero(site.surplus_mw).tolist(), bounds=lambda _, step: (0, surplus[step]))
+    model.peak = Var(bounds=(0, None))
+    model.connection = ConstraintList()
+    counts_peak = case.objective == "peak_shaving" or case.demand_charge_per_mw > 0
+    for step, (export, limit) in enumerate(zip(site.export_mw.tolist(), site.import_limit_mw, strict=True)):
+        imported = store.charge[step] - store.discharge[step] - export
+        if step in model.absorbed:
+            imported -= model.absorbed[step]
+            model.connection.add(model.absorbed[step] <= store.charge[step])
+        if np.isfinite(limit):
+            model.connection.add(imported <= float(limit) + (model.excess_import[step] if elastic else 0.0))
+        if counts_peak:
+            model.connection.add(imported <= model.peak)
+
+
+def limit_curtailment(model: ConcreteModel, case: OperationCase, site: Site) -> None:
+    """curtailed energy <= max_curtailment_rate * renewable energy (Eq. 8)"""
+    model.curtailed = Var(bounds=(0, None))
+    absorbed = quicksum(model.absorbed.values())
+    model.curtailment = Constraint(
+        expr=model.curtailed == case.hours * (float(site.surplus_mw.sum()) - absorbed)
+    )
+    if case.max_curtailment_rate is not None:
+        allowed = case.max_curtailment_rate * site.renewable_mwh
+        model.curtailment_limit = Constraint(expr=model.curtailed <= allowed + model.excess_curtailment)
+
+
+def require_final_soc(model: ConcreteModel, case: OperationCase, store: Store) -> None:
+    """Eqs. 6, 21 and 29, on the stored energy so that losses count."""
+    soc = case.asset.initial_soc if case.final_soc is None else case.final_soc
+    reached = store.stored[case.steps - 1] + model.final_shortage - model.final_excess
+    model.final_soc = Constraint(expr=reached == soc * store.ratings.energy_mwh)
+
+
+def running_cost(model: ConcreteModel, case: OperationCase, site: Site, store: Store) -> Any:
+    """Energy bought less energy sold (Eq. 11), wear and the demand charge, less the heat sold."""
+    ratings, price = store.ratings, site.price.tolist()
+    wear = case.asset.wear_cost_per_mwh + TIE_BREAK_PER_MWH
+    charging = wear - case.heat_price_per_mwh * ratings.heat_per_mwh_charged
+    discharging = wear - case.heat_price_per_mwh * ratings.heat_per_mwh_discharged
+    per_hour = (
+        quicksum((charging + price[step]) * power for step, power in store.charge.power.items())
+        + quicksum((discharging - price[step]) * power for step, power in store.discharge.power.items())
+        - quicksum((price[step] + TIE_BREAK_PER_MWH / 2) * power for step, power in model.absorbed.items())
+    )
+    return case.hours * per_hour + case.demand_charge_per_mw * (model.peak - site.peak_import_mw)
+
+
+def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: float, store: Store) -> Any:
+    """The cost of the schedule's rainflow cycles (Eq. 10), exact for a convex damage curve.
+
+    The curve is a sum of hinges, slope * max(depth - width, 0). Summed over the rainflow half cycles,
+    max(depth - width, 0) is the shortest distance travelled by a follower that trails the stored energy
+    with that much free play. That distance is twice the follower's rises, less its net rise.
+    """
+    if ageing.replacement_cost_per_mwh == 0:
+        return 0.0
+    ratings, steps = store.ratings, range(len(store.stored))
+    hinges = ageing.hinges(ratings.soc_max - ratings.soc_min)
+    stored = [initial_soc * ratings.energy_mwh, *store.stored.values()]
+    model.followers = Block(range(len(hinges)))
+    cost = 0.0
+    for follower, (width, slope) in zip(model.followers.values(), hinges, strict=True):
+        follower.play = Var(range(len(stored)), bounds=(0, width * ratings.energy_mwh))
+        follower.rise = Var(steps, bounds=(0, None))
+        position = [energy - play for energy, play in zip(stored, follower.play.values(), strict=True)]
+        follower.rises = ConstraintList()
+        for step in steps:
+            follower.rises.add(follower.rise[step] >= position[step + 1] - position[step])
+        half_distance = quicksum(follower.rise.values()) - (position[-1] - position[0]) / 2
+        cost += ageing.replacement_cost_per_mwh * slope * half_distance
+    return cost

@@ -1,0 +1,125 @@
+"""A case's chosen plan, and how it is written into the result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.engines.studies.storage_planning.case import Size, TypicalDay
+from app.engines.studies.storage_planning.evaluator import DayPlan, System
+from app.engines.studies.storage_planning.pace import relative_gap
+from app.engines.studies.storage_planning.result import (
+    DayResult,
+    FaultOutcome,
+    GapProof,
+    GroupSchedule,
+    OperatingCosts,
+    PlanCosts,
+    SizeCost,
+    SizeRange,
+    StepFaults,
+    StoragePlan,
+    StorageSchedule,
+)
+from app.engines.studies.storage_planning.shedding import Aftermath
+
+_MAX_FAULTS_LISTED = 200
+# Straight lines under the fuel curves and the shedding keep a gap of 0 from closing altogether.
+_GAP_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Answer:
+    size: Size
+    plans: Sequence[DayPlan]
+    proof: GapProof
+    objectives: Mapping[Size, tuple[float, Sequence[DayPlan]]] = field(default_factory=dict)
+    """The sizes that were compared, each with what the case minimises and its plans."""
+
+
+def describe(system: System, answer: Answer) -> StoragePlan:
+    size, case = answer.size, system.case
+    days = [_day(system, day, plan, size) for day, plan in zip(system.days, answer.plans, strict=True)]
+    costs = {name: sum(getattr(day.costs, name) for day in days) for name in OperatingCosts.model_fields}
+    costs["storage"] = system.storage_cost(size)
+    total, gap = sum(costs.values()), relative_gap(answer.proof.objective, answer.proof.bound)
+    sizes = [
+        SizeCost(**other.model_dump(), objective=objective, total_cost=system.total_cost(other, plans))
+        for other, (objective, plans) in answer.objectives.items()
+    ]
+    by_day = [np.mean([step.expected_shed_mw for step in day.standby_steps]) for day in days]
+    return StoragePlan(
+        status="optimal" if gap <= max(case.mip_gap + 1e-9, _GAP_ROUNDING) else "feasible",
+        power_mw=size.power_mw,
+        energy_mwh=size.energy_mwh,
+        total_cost=total,
+        costs=PlanCosts(**costs),
+        gap=gap,
+        proof=answer.proof,
+        expected_shed_mw=float(np.average(by_day, weights=[day.days_per_year for day in system.days])),
+        curtailment_rate=system.curtailment_rate(answer.plans),
+        sizes=sorted(sizes, key=lambda other: (other.power_mw, other.energy_mwh)),
+        similar_sizes=_span(sizes, case.similar_cost_fraction * abs(total)) if sizes else None,
+        days=days,
+    )
+
+
+def _span(sizes: Sequence[SizeCost], margin: float) -> SizeRange:
+    ceiling = min(size.objective for size in sizes) + margin
+    power, energy = zip(*((s.power_mw, s.energy_mwh) for s in sizes if s.objective <= ceiling), strict=True)
+    return SizeRange(
+        min_power_mw=min(power),
+        max_power_mw=max(power),
+        min_energy_mwh=min(energy),
+        max_energy_mwh=max(energy),
+    )
+
+
+def _day(system: System, day: TypicalDay, plan: DayPlan, size: Size) -> DayResult:
+    net_load_mw = np.sum([unit.power_mw for unit in plan.units], axis=0)
+    units = {
+        unit.name: GroupSchedule(
+            on=list(run.on), starts=list(run.starts), power_mw=list(run.power_mw), reserve_mw=reserve.tolist()
+        )
+        for unit, run, reserve in zip(system.case.units, plan.units, plan.reserve_mw, strict=True)
+    }
+    moments = system.moments(day, plan, size)
+    return DayResult(
+        name=day.name,
+        costs=OperatingCosts(
+            **system.dispatch_costs(day, plan), shedding=system.shedding_cost(day, plan, size)
+        ),
+        peak_valley_ratio=float(np.ptp(net_load_mw) / max(net_load_mw.max(), 1e-9)),
+        net_load_mw=net_load_mw.tolist(),
+        curtailed_mw=plan.curtailed_mw.tolist(),
+        units=units,
+        battery=StorageSchedule(
+            power_mw=plan.battery_mw.tolist(),
+            stored_mwh=plan.stored_mwh.tolist(),
+            emergency_mw=system.emergency_mw(size, plan.battery_mw, plan.stored_mwh).tolist(),
+        ),
+        standby_steps=[_step_faults(system, t, system.aftermath(moment)) for t, moment in moments.items()],
+    )
+
+
+def _step_faults(system: System, step: int, aftermath: Aftermath) -> StepFaults:
+    """Faults that differ only in which of some identical units trip are listed as one."""
+    names = [unit.name for unit in system.case.units]
+    by_group = aftermath.faults.tripped @ np.eye(len(names))[system.fleet.group]
+    kinds, first, kind_of = np.unique(by_group.astype(int), axis=0, return_index=True, return_inverse=True)
+    probability = np.bincount(kind_of, weights=aftermath.faults.probability, minlength=len(kinds))
+    order = np.lexsort((-aftermath.loss_mw[first], -probability * aftermath.shed_mw[first]))
+    faults = [
+        FaultOutcome(
+            tripped={names[group]: int(kinds[kind, group]) for group in np.flatnonzero(kinds[kind])},
+            probability=probability[kind],
+            loss_mw=aftermath.loss_mw[first[kind]],
+            inertia_mws=aftermath.inertia_mws[first[kind]],
+            reserve_mw=aftermath.reserve_mw[first[kind]],
+            shed_mw=aftermath.shed_mw[first[kind]],
+        )
+        for kind in order[:_MAX_FAULTS_LISTED]
+    ]
+    return StepFaults(
+        step=step, expected_shed_mw=aftermath.expected_mw, fault_count=len(kinds), faults=faults
+    )

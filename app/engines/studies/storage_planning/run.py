@@ -1,0 +1,146 @@
+"""Runs the paper's cases, and gathers them into one checked result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from app.engines.solver import Infeasible
+from app.engines.solver.progress import Report, unreported
+from app.engines.studies.storage_planning.answer import Answer, describe
+from app.engines.studies.storage_planning.case import PlanningCase, Size
+from app.engines.studies.storage_planning.cautions import cautions
+from app.engines.studies.storage_planning.checker import plan_violations
+from app.engines.studies.storage_planning.diagnosis import explain, least_curtailment
+from app.engines.studies.storage_planning.emergency import size_for_emergencies
+from app.engines.studies.storage_planning.evaluator import DayPlan, System
+from app.engines.studies.storage_planning.pace import Pace
+from app.engines.studies.storage_planning.result import GapProof, PlanningResult
+from app.engines.studies.storage_planning.search import SizeSearch
+from app.engines.studies.storage_planning.sizes import NO_STORAGE, Point, SizeGrid
+from app.engines.studies.storage_planning.subproblem import Goal
+from app.engines.studies.storage_planning.typical_days import pick_typical_days
+from app.errors import SolverFailure
+from app.schema import Notice
+
+_BASELINE = "joint_without_storage"
+# In the order of solving, each with its share of the time. A later one may start from an earlier one's plan.
+_WEIGHTS = {"no_storage": 1.0, "emergency": 0.1, "peak_shaving": 4.0, _BASELINE: 2.0, "joint": 7.0}
+_OBJECTIVES = {
+    False: "The total cost without shedding, which this case does not minimise.",
+    True: "The total cost, with every fault sized by the plan's own dispatch.",
+}
+
+
+def plan_storage(case: PlanningCase, report: Report = unreported) -> PlanningResult:
+    days, selection = pick_typical_days(case.year, case.steps) if case.year else (case.typical_days, None)
+    system = System(case, days)
+    wanted = [*case.cases, *([_BASELINE] if "joint" in case.cases else [])]
+    answers, failures = _solve_cases(system, wanted, report)
+    if not any(name in answers for name in case.cases):
+        raise _one_failure({name: failures[name] for name in case.cases})
+    plans = {name: describe(system, answers[name]) for name in wanted if name in answers}
+    unsolved = {name: failures[name] for name in wanted if name in failures}
+    is_proven = all(plan.status == "optimal" for plan in plans.values())
+    is_complete = all(isinstance(failure, Infeasible) for failure in unsolved.values())
+    return PlanningResult(
+        name=case.name,
+        currency=case.currency,
+        status="optimal" if is_proven and is_complete else "feasible",
+        step_seconds=case.step_seconds,
+        standby=system.standby,
+        typical_days=days,
+        selection=selection,
+        cases={name: plans[name] for name in case.cases if name in plans},
+        joint_without_storage=plans.get(_BASELINE),
+        unsolved={
+            name: Notice(code=failure.code, detail=failure.detail) for name, failure in unsolved.items()
+        },
+        warnings=list(cautions(system, selection, plans, unsolved)),
+        violations=[
+            found for name, plan in plans.items() for found in plan_violations(case, days, name, plan)
+        ],
+    )
+
+
+def _solve_cases(
+    system: System, wanted: Sequence[str], report: Report
+) -> tuple[dict[str, Answer], dict[str, SolverFailure]]:
+    needed = {*wanted, *(["no_storage"] if "emergency" in wanted else [])}
+    pace = Pace(system.case.time_limit_s, sum(_WEIGHTS[name] for name in needed), report)
+    answers: dict[str, Answer] = {}
+    failures: dict[str, SolverFailure] = {}
+    for name in (name for name in _WEIGHTS if name in needed):
+        pace.begin(name, _WEIGHTS[name])
+        try:
+            if name != "emergency":
+                answers[name] = _optimise(_goal(system, name), pace, list(answers.values()))
+            elif failure := failures.get("no_storage"):
+                raise type(failure)(failure.code, f"It keeps the dispatch of no_storage. {failure.detail}")
+            else:
+                answers[name] = size_for_emergencies(system, answers["no_storage"])
+        except SolverFailure as error:
+            failures[name] = error
+    return answers, failures
+
+
+def _goal(system: System, name: str) -> Goal:
+    size = NO_STORAGE if name in ("no_storage", _BASELINE) else system.case.given_size
+    grid = SizeGrid.single(size) if size else SizeGrid.of(system.case.storage)
+    return Goal(system, grid, joint=name in ("joint", _BASELINE))
+
+
+def _optimise(goal: Goal, pace: Pace, earlier: Sequence[Answer]) -> Answer:
+    """The curtailment limit ties the days together, which is slow, so it is added only if it is broken."""
+    system, limit = goal.system, goal.system.case.max_curtailment_rate
+    known = list(_known_plans(goal, earlier))
+
+    def is_allowed(plans: Sequence[DayPlan]) -> bool:
+        return limit is None or system.curtailment_rate(plans) <= limit + 1e-9
+
+    try:
+        search = SizeSearch(goal, pace)
+        search.run(known)
+    except Infeasible:
+        raise explain(goal, pace) from None
+    if limit is not None and not is_allowed(search.best.plans):
+        known += [(found.point, found.plans) for found in search.costed.values() if is_allowed(found.plans)]
+        known = known or [(goal.grid.box.high, least_curtailment(goal, limit, pace))]
+        search = SizeSearch(replace(goal, max_curtailed_mwh=limit * system.wind_mwh), pace, search.lower)
+        search.run(known)
+    best, is_sized = search.best, goal.grid.box.low != goal.grid.box.high
+    covers = f"The bound holds for every dispatch at {'every size allowed' if is_sized else 'this size'}."
+    compared = [found for found in search.compared if is_sized and is_allowed(found.plans)]
+    return Answer(
+        goal.grid.size(best.point),
+        best.plans,
+        GapProof(covers=f"{_OBJECTIVES[goal.joint]} {covers}", objective=best.cost, bound=search.bound),
+        {goal.grid.size(found.point): (found.cost, found.plans) for found in compared},
+    )
+
+
+def _known_plans(goal: Goal, earlier: Sequence[Answer]) -> Iterator[tuple[Point, Sequence[DayPlan]]]:
+    """Each case keeps the rules of those after it, so their plans are open to it if their sizes are."""
+
+    def place(size: Size) -> Point:
+        low, step = goal.grid.smallest, goal.grid.step
+        return Point(
+            round((size.power_mw - low.power_mw) / step), round((size.energy_mwh - low.energy_mwh) / step)
+        )
+
+    for answer in earlier:
+        if goal.grid.box.holds(point := place(answer.size)) and goal.grid.size(point) == answer.size:
+            yield point, answer.plans
+
+
+def _one_failure(failures: Mapping[str, SolverFailure]) -> SolverFailure:
+    """Cases that fail for the same reason are named together."""
+    names: dict[str, list[str]] = {}
+    for name, failure in failures.items():
+        names.setdefault(failure.detail, []).append(name)
+    shortfalls = [
+        {"case": name, **shortfall}
+        for name in failures
+        for shortfall in failures[name].context.get("shortfalls", [])
+    ]
+    worst = min(failures.values(), key=lambda failure: isinstance(failure, Infeasible))
+    detail = " ".join(f"{', '.join(cases)}: {reason}" for reason, cases in names.items())
+    return type(worst)(worst.code, detail, {"shortfalls": shortfalls} if shortfalls else None)

@@ -1,0 +1,40 @@
+"""What the routes, the command line and the console need to know about a kind of study."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from app.engines.solver.progress import Report
+from app.engines.station.config import Station
+from app.series.table import Table
+from app.series.view import Tracks
+
+Case = TypeVar("Case", bound=BaseModel)
+Result = TypeVar("Result", bound=BaseModel)
+ReadFile = Callable[[str], bytes]
+
+
+@dataclass(frozen=True)
+class StoredInput(Generic[Case]):
+    """How a case that names a stored station gets that station's data."""
+
+    station_id: Callable[[Case], str | None]
+    attach: Callable[[Case, Station, Tracks], Case]
+
+
+@dataclass(frozen=True)
+class Study(Generic[Case, Result]):
+    name: str
+    summary: str
+    case_type: type[Case]
+    result_type: type[Result]
+    run: Callable[[Case, Report], Result]
+    """A module-level function: it is sent to a solver process by name."""
+    example: Callable[[], Case]
+    tables: Callable[[Result], list[Table]]
+    """The result as tables, for download."""
+    inline_files: Callable[[Any, ReadFile], Any] | None = None
+    """Replaces the names of files in a case's JSON by their data. Only the command line calls it."""
+    stored: StoredInput[Case] | None = None

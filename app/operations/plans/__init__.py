@@ -1,0 +1,1 @@
+"""Asking for plans, making them, and what is in force."""

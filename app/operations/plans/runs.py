@@ -1,0 +1,162 @@
+"""Run a planning job: gather the case, solve it, and put the plan in force."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
+
+from app.engines.station.case import PlanCase
+from app.engines.station.schedule import Schedule
+from app.engines.station.scheduling.inputs import Briefing
+from app.engines.station.scheduling.planner import make_schedule
+from app.errors import Conflict, SolverFailure
+from app.operations.context import Context
+from app.operations.jobs.run import JobRun
+from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
+from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
+from app.operations.plans.versions import as_plan
+from app.operations.webhooks.outbox import announce
+from app.series.kinds import SeriesKind
+from app.series.view import SeriesView
+from app.store import audit, plans, stations
+from app.store.plans import PlanRecord, PlanSummary
+from app.store.series import StoredTracks
+
+logger = logging.getLogger(__name__)
+
+_MAX_TRIES = 10
+_LONGEST_PROJECTION = timedelta(days=2)
+# Threads that decode history side by side spend longer passing the interpreter's lock than decoding.
+_ONE_READER = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Draft:
+    station_id: str
+    case: PlanCase
+    read_at: datetime
+    config_version: int
+    earlier_versions: int
+
+
+def run_planning_job(context: Context, run: JobRun) -> None:
+    order_type = DayAheadRequest if run.job.kind == DAY_AHEAD else HourAheadOrder
+    order = order_type.model_validate_json(run.request)
+    for _ in range(_MAX_TRIES):
+        with _ONE_READER, context.database.reading() as connection:
+            draft = prepare(connection, str(run.job.station_id), order, context.clock())
+        # A holding plan is the last resort, so it must not depend on a solver process.
+        solve: Callable[[PlanCase], Schedule] = (
+            make_schedule if draft.case.kind == "holding" else lambda case: run.solve(make_schedule, case)
+        )
+        schedule = solve(draft.case)
+        with context.database.writing() as connection:
+            now = context.clock()
+            record = new_version(draft, schedule, now, run.job.trigger, run.job.id)
+            if order.dry_run:
+                run.succeed(connection, as_plan(record, stored=False))
+                return
+            if _still_stands(connection, draft, now):
+                put_in_force(connection, record, draft.case, run.job.owner)
+                run.succeed(connection, as_plan(record))
+                return
+    raise Conflict(
+        "plan_overtaken", "Other plans or settings for this station kept arriving during the solve."
+    )
+
+
+def prepare(
+    connection: Connection, station_id: str, order: DayAheadRequest | HourAheadOrder, now: datetime
+) -> Draft:
+    record = stations.get(connection, station_id)
+    station = record.config
+    occasion = order.occasion(station, now)
+    day = station.date_of(occasion.start)
+    if not order.dry_run:
+        refuse_if_ran_live(connection, record, day, now)
+    versions = versions_of_day(connection, record, day)
+    day_aheads = [v for v in versions if v.kind == "day_ahead" and v.effective_from <= occasion.start]
+
+    series = SeriesView(StoredTracks(connection, station_id))
+    soc = series.latest(SeriesKind.SOC, occasion.measured_until)
+    known_at = min(soc.time, occasion.measured_until) if soc else occasion.start - timedelta(days=1)
+    since = max(min(known_at, occasion.start - timedelta(hours=1)), occasion.start - _LONGEST_PROJECTION)
+    timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:])
+    briefing = Briefing(station, series, timeline, occasion)
+
+    started = day == station.date_of(now) and occasion.start > station.day(day).start
+    # The promise outlasts a change of zone or step length, which leaves the day with no version that fits.
+    running = plans.overlapping(connection, station_id, now, occasion.start) if started else []
+    frozen = _promised_droop(running or versions) if started else None
+    if isinstance(order, DayAheadRequest):
+        case = briefing.day_ahead(frozen)
+    elif day_aheads:
+        case = briefing.hour_ahead(day_aheads[-1].droop_coefficient)
+    else:
+        case = briefing.holding(fallback_droop(connection, record, day) if frozen is None else frozen)
+    return Draft(
+        station_id, case, now, record.config_version, plans.count_of_day(connection, station_id, day)
+    )
+
+
+def _promised_droop(versions: list[PlanSummary]) -> float | None:
+    """The coefficient that the grid counts on today. A holding plan with none has promised nothing."""
+    if not versions or (versions[-1].kind == "holding" and versions[-1].droop_coefficient == 0):
+        return None
+    return versions[-1].droop_coefficient
+
+
+def _still_stands(connection: Connection, draft: Draft, now: datetime) -> bool:
+    """False if its first step has begun, or other settings or another plan arrived, while it was solved."""
+    record = stations.get(connection, draft.station_id, lock=True)
+    day = record.config.date_of(draft.case.start)
+    return (
+        not draft.read_at <= draft.case.start < now
+        and record.config_version == draft.config_version
+        and plans.count_of_day(connection, draft.station_id, day) == draft.earlier_versions
+    )
+
+
+def new_version(
+    draft: Draft, schedule: Schedule, now: datetime, trigger: str, job_id: str | None
+) -> PlanRecord:
+    shared = ("date", "kind", "step_seconds", "effective_from", "effective_until", "droop_coefficient")
+    summary = PlanSummary(
+        id=uuid.uuid4().hex,
+        station_id=draft.station_id,
+        version=draft.earlier_versions + 1,
+        timezone=draft.case.station.timezone,
+        measured_until=draft.case.measured_until,
+        trigger=trigger,
+        job_id=job_id,
+        created_at=now,
+        **{name: getattr(schedule, name) for name in shared},
+    )
+    return PlanRecord(summary, schedule)
+
+
+def put_in_force(connection: Connection, record: PlanRecord, inputs: PlanCase, actor: str) -> None:
+    summary, violations = record.summary, record.schedule.violations
+    if violations:
+        detail = f"The checker refused the plan: {violations[0].detail}"
+        raise SolverFailure("plan_rejected", detail, {"violations": [v.model_dump() for v in violations]})
+    plans.add(connection, record, inputs)
+    stations.touch(connection, summary.station_id)
+    announce(
+        connection,
+        summary.created_at,
+        "plan.created",
+        summary.station_id,
+        summary.id,
+        lambda: as_plan(record),
+    )
+    facts = summary.model_dump(include={"id", "date", "version", "kind", "trigger", "droop_coefficient"})
+    audit.record(connection, summary.created_at, actor, "plan.stored", summary.station_id, **facts)
+    if summary.kind == "holding":
+        logger.warning(
+            "Station %s has no plan for %s, and is on a holding plan.", summary.station_id, summary.date
+        )

@@ -1,0 +1,1 @@
+"""A station's settings, data, state and earnings."""

@@ -1,0 +1,57 @@
+"""Settle a station's day from its stored plans and telemetry."""
+
+import math
+from dataclasses import replace
+from datetime import date
+
+from app.engines.station.accounts.settlement import Settlement, settle
+from app.operations.access.callers import Caller
+from app.operations.context import Context
+from app.operations.plans.in_force import fallback_droop, load_timeline
+from app.series.grid import from_ms, to_ms
+from app.series.view import SeriesView
+from app.store import plans, stations
+from app.store.plans import PlanRecord
+from app.store.series import StoredTracks
+
+
+def get_settlement(context: Context, caller: Caller, station_id: str, day: date | None) -> Settlement:
+    caller.require("read", station_id)
+    now = context.clock()
+    with context.database.reading() as connection:
+        record = stations.get(connection, station_id)
+        day = day or record.config.date_of(now)
+        grid = record.config.day(day)
+        day_aheads = [v for v in plans.of_day(connection, station_id, day) if v.kind == "day_ahead"]
+        timeline = load_timeline(connection, station_id, grid.start, grid.end, *day_aheads)
+        series = SeriesView(StoredTracks(connection, station_id))
+        # The day is settled in the steps that it was planned in, which the station may since have changed.
+        lengths = [v.schedule.step_seconds for v in timeline.versions if v.schedule.effective_from < grid.end]
+        seconds = math.gcd(*lengths) or record.config.step_seconds
+        station = record.config.model_copy(update={"step_seconds": seconds})
+        timeline = replace(timeline, versions=[_in_steps_of(seconds, v) for v in timeline.versions])
+        return settle(station, series, timeline, day, now, fallback_droop(connection, record, day))
+
+
+def _in_steps_of(seconds: int, version: PlanRecord) -> PlanRecord:
+    parts = version.schedule.step_seconds // seconds
+    if parts <= 1:
+        return version
+    steps = [
+        step.model_copy(
+            update={
+                "start": from_ms(to_ms(step.start) + 1000 * seconds * part),
+                "soc_start": step.soc_start + (step.soc_end - step.soc_start) * part / parts,
+                "soc_end": step.soc_start + (step.soc_end - step.soc_start) * (part + 1) / parts,
+                **{
+                    name: getattr(step, name) / parts
+                    for name in ("pfr_energy_mwh", "pfr_revenue", "wear_cost")
+                },
+            }
+        )
+        for step in version.schedule.steps
+        for part in range(parts)
+    ]
+    return replace(
+        version, schedule=version.schedule.model_copy(update={"step_seconds": seconds, "steps": steps})
+    )

@@ -1,0 +1,1 @@
+"""Backups, retention, metrics, and which processes are alive."""

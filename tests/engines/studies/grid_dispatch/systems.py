@@ -1,0 +1,58 @@
+"""Small systems for the tests, and a simulation that reads only the case and the published result."""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.example import hourly_fields
+from app.engines.studies.grid_dispatch.run import run_dispatch
+from app.schema import parse_data
+
+
+def unit(name, low, high, linear, **fields):
+    on = {"on": True, "hours": 24}
+    return {"name": name, "min_mw": low, "max_mw": high, "cost": {"linear": linear}, "initial": on, **fields}
+
+
+def battery(**fields):
+    ratings = {"power_mw": 50, "energy_mwh": 100, "soc_min": 0, "soc_max": 1, "initial_soc": 0.5}
+    return {**ratings, "charge_efficiency": 1, "discharge_efficiency": 1, **fields}
+
+
+def system(load_mw, *units, **fields):
+    return {"step_seconds": 3600, "mip_gap": 0, "load_mw": load_mw, "units": list(units), **fields}
+
+
+def hours(first, last, **changes):
+    """A part of the ten-unit system's day."""
+    fields = hourly_fields()
+    fields["load_mw"] = fields["load_mw"][first:last]
+    fields["wind"] |= {side: fields["wind"][side][first:last] for side in ("lower_mw", "upper_mw")}
+    fields["wind"]["budget"] = 2
+    return fields | changes
+
+
+def solve(fields):
+    result = run_dispatch(parse_data(GridCase, fields))
+    assert result.violations == []
+    return result
+
+
+def nadir_by_scipy(fields, result, step, tripped=None):
+    limits, store = fields["frequency"], result.battery
+    units = [u for u in fields["units"] if result.units[u["name"]].on[step] and u["name"] != tripped]
+    loss = result.units[tripped].power_mw[step] if tripped else limits["disturbance_mw"]
+    inertia = sum(2 * u["inertia_s"] * u["max_mw"] / 50 for u in units)
+    inertia += store.virtual_inertia_mws_per_hz[step] if store else 0
+    gain = np.array([u["droop_gain_pu"] * u["max_mw"] / 50 for u in units])
+    reserve = np.array([result.units[u["name"]].pfr_mw[step] for u in units])
+    lag = np.array([u["governor_time_s"] for u in units])
+
+    def slopes(_, state):
+        beyond = max(50 - state[0] - limits["deadband_hz"], 0)
+        fast = min(store.droop_gain_mw_per_hz[step] * beyond, store.pfr_mw[step]) if store else 0
+        governors = (np.minimum(gain * beyond, reserve) - state[1:]) / lag
+        return [(state[1:].sum() + fast - loss) / inertia, *governors]
+
+    times = np.linspace(0, 60, 3001)
+    return solve_ivp(slopes, (0, 60), [50] + [0] * len(units), t_eval=times, rtol=1e-8, atol=1e-7).y[0].min()
