@@ -1,15 +1,16 @@
 """One asset's variables and limits in a Pyomo model, whatever its technology."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Binary, Block, ConstraintList, Var, quicksum
+from pyomo.core import Block, ConstraintList, Var, quicksum
 
 from app.engines.components.storage.battery import stored_change
+from app.engines.components.storage.constraints import Expression, Mode, add_exclusive_modes, add_soc_balance
 from app.engines.components.storage.ratings import Ratings
 
 Array = NDArray[np.float64]
@@ -19,16 +20,13 @@ TIE_BREAK_PER_MWH = 1e-4
 _NOISE = 1e-7
 
 
-@dataclass(frozen=True)
-class Direction:
+@dataclass(frozen=True, kw_only=True)
+class Direction(Mode):
     """Charging or discharging. A step in which it is ruled out has no variable."""
 
-    power: Any
-    min_mw: float
-    max_mw: float
     steps: int
-    running: dict[int, Any] = field(default_factory=dict)
-    """A binary, in the steps that need one."""
+    noise_mw: float
+    """A smaller power in a solution counts as zero."""
 
     def __getitem__(self, step: int) -> Any:
         return self.power.get(step, 0.0)
@@ -37,10 +35,10 @@ class Direction:
         values = np.zeros(self.steps)
         for step, variable in self.power.items():
             values[step] = variable.value
-        return np.where(values > _NOISE * self.max_mw, values, 0.0)
+        return np.where(values > self.noise_mw, values, 0.0)
 
     def too_low(self, values: Array) -> NDArray[np.bool_]:
-        return (values > 0) & (values < self.min_mw - _NOISE * self.max_mw)
+        return (values > 0) & (values < self.min_power - self.noise_mw)
 
 
 @dataclass(frozen=True)
@@ -72,6 +70,10 @@ class Store:
         )
         stored: Array = floor + np.array(list(levels)[1:])
         return np.clip(stored / self.ratings.energy_mwh, self.ratings.soc_min, self.ratings.soc_max)
+
+    def add_modes(self, steps: Iterable[int]) -> None:
+        """One machine runs at a time (Eqs. 4, 20), and it is off or above its minimum (Eqs. 24-25)."""
+        add_exclusive_modes(self.block, [self.charge, self.discharge], steps)
 
     def modes(self, steps: Iterable[int]) -> list[tuple[Any, float]]:
         """The binaries that the powers in the model imply, in these steps."""
@@ -113,24 +115,25 @@ def add_store(
     charge = _add_direction(block, "charge", ratings.min_charge_mw, most_in, charge_room_mw)
     discharge = _add_direction(block, "discharge", ratings.min_discharge_mw, most_out, discharge_room_mw)
     block.stored = Var([span[-1] for span in spans], bounds=(ratings.min_mwh, ratings.max_mwh))
-    block.balance = ConstraintList()
     initial_mwh, retention = initial_soc * ratings.energy_mwh, ratings.retention(hours)
     efficiencies = ratings.charge_efficiency, ratings.discharge_efficiency
     gain, loss = stored_change(1.0, 0.0, hours, *efficiencies), stored_change(0.0, 1.0, hours, *efficiencies)
-    before: Any = initial_mwh
-    for span in spans:
-        change = quicksum(
+
+    def change(span: range) -> Expression:
+        return (1 - retention ** len(span)) * leak_floor_mwh + quicksum(
             per_mw * retention ** (span[-1] - step) * direction.power[step]
             for per_mw, direction in ((gain, charge), (loss, discharge))
             for step in span
             if step in direction.power
         )
-        kept = retention ** len(span)
-        block.balance.add(block.stored[span[-1]] == kept * before + change + (1 - kept) * leak_floor_mwh)
+
+    kept = [retention ** len(span) for span in spans]
+    starts = add_soc_balance(block, block.stored.values(), initial_mwh, map(change, spans), kept)
+    block.no_overfill = ConstraintList()
+    for span, start in zip(spans, starts, strict=True):
         if retention < 1 and len(span) > 1 and any(step in charge.power for step in span):
-            # A leaking store could overfill early in the span and be back within its limit by the end.
-            block.balance.add(before + quicksum(gain * charge[step] for step in span) <= ratings.max_mwh)
-        before = block.stored[span[-1]]
+            # With self-discharge, a store could overfill early in a span and still end within its limit.
+            block.no_overfill.add(start + quicksum(gain * charge[step] for step in span) <= ratings.max_mwh)
     return Store(block, ratings, charge, discharge, block.stored, initial_mwh, hours, leak_floor_mwh)
 
 
@@ -138,25 +141,4 @@ def _add_direction(block: Block, name: str, min_mw: float, max_mw: float, room: 
     open_steps = [step for step, mw in enumerate(room) if mw > 0 and mw >= min_mw * (1 - 1e-12)]
     power = Var(open_steps, bounds=lambda _, step: (0.0, min(max_mw, room[step])))
     block.add_component(name, power)
-    return Direction(dict(power.items()), min_mw, max_mw, len(room))
-
-
-def add_modes(store: Store, exclusive_steps: Iterable[int]) -> None:
-    """A machine is off or above its minimum (Eqs. 24-25), and one runs at a time (Eqs. 4, 20).
-
-    `exclusive_steps` are those in which running both ways could pay. The others need no binary for it.
-    """
-    block, charge, discharge = store.block, store.charge, store.discharge
-    exclusive = {step for step in exclusive_steps if step in charge.power and step in discharge.power}
-    block.modes = ConstraintList()
-    for name, direction in (("charging", charge), ("discharging", discharge)):
-        running = Var(list(direction.power) if direction.min_mw > 0 else sorted(exclusive), domain=Binary)
-        block.add_component(name, running)
-        direction.running.update(running.items())
-        for step, on in running.items():
-            power = direction.power[step]
-            block.modes.add(power <= power.ub * on)
-            if direction.min_mw > 0:
-                block.modes.add(power >= direction.min_mw * on)
-    for step in sorted(exclusive):
-        block.modes.add(charge.running[step] + discharge.running[step] <= 1)
+    return Direction(dict(power.items()), min_mw, steps=len(room), noise_mw=_NOISE * max_mw)

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, Block, ConcreteModel, Constraint, NonNegativeReals, Objective, Var, maximize
+from pyomo.core import Block, ConcreteModel, Constraint, NonNegativeReals, Objective, Var, maximize
 from pyomo.core.expr import LinearExpression
 
+from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
 from app.engines.station.case import PlanCase
 from app.engines.station.scheduling.droop import DroopRange
 
@@ -73,13 +74,11 @@ def add_stored_energy(model: ConcreteModel, case: PlanCase) -> None:
     battery, hours = case.station.battery, case.grid.step_hours
     drift = case.pfr_drift_mwh().tolist()
     model.energy = Var(model.steps)
-
-    def balance(m: ConcreteModel, k: int) -> Expression:
-        before = m.energy[k - 1] if k else case.initial.soc * battery.energy_mwh
-        economic = battery.stored_change_mwh(m.charge[k], m.discharge[k], hours)
-        return before + economic + drift[k] * m.gain - m.energy[k] == 0
-
-    model.balance = Constraint(model.steps, rule=balance)
+    changes = (
+        battery.stored_change_mwh(model.charge[k], model.discharge[k], hours) + drift[k] * model.gain
+        for k in model.steps
+    )
+    add_soc_balance(model, model.energy.values(), case.initial.soc * battery.energy_mwh, changes)
 
 
 def limit_ramp(model: ConcreteModel, case: PlanCase) -> None:
@@ -177,8 +176,4 @@ def forbid_overlap(model: ConcreteModel, steps: Sequence[int]) -> None:
     """In these steps the battery either charges or discharges."""
     block = Block(concrete=True)
     model.add_component(f"one_way_{steps[0]}", block)
-    block.charging = Var(steps, within=Binary)
-    block.charge = Constraint(steps, rule=lambda b, k: model.charge[k] <= model.charge[k].ub * b.charging[k])
-    block.discharge = Constraint(
-        steps, rule=lambda b, k: model.discharge[k] <= model.discharge[k].ub * (1 - b.charging[k])
-    )
+    add_exclusive_modes(block, [Mode(model.charge), Mode(model.discharge)], steps)

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Objective, Var, maximize
 
+from app.engines.components.storage.constraints import Expression, add_soc_balance
 from app.engines.solver import Infeasible, solve
 from app.engines.station.accounts.conditions import Conditions
 from app.engines.station.accounts.ledger import Ledger
 from app.engines.station.config import Station
 from app.engines.station.scheduling.droop import limit_reached
-from app.engines.station.scheduling.model import Expression, weighted_sum
+from app.engines.station.scheduling.model import weighted_sum
 from app.engines.studies.backtest.replay import LivedDay
 from app.series.grid import Floats, TimeGrid, to_ms
 
@@ -127,12 +128,10 @@ def _add_energy(model: ConcreteModel, station: Station, soc: float, dearest: flo
     """Returns the cost of missing the end-of-day SOC, which is high enough that it is met if it can be."""
     battery, start = station.battery, soc * station.battery.energy_mwh
     model.energy = Var(model.minutes, bounds=(min(battery.min_mwh, start), max(battery.max_mwh, start)))
-
-    def balance(m: ConcreteModel, k: int) -> Expression:
-        change = battery.stored_change_mwh(m.charge[k], m.discharge[k], _MINUTE_HOURS)
-        return (m.energy[k - 1] if k else start) + change - m.energy[k] == 0
-
-    model.balance = Constraint(model.minutes, rule=balance)
+    changes = (
+        battery.stored_change_mwh(model.charge[k], model.discharge[k], _MINUTE_HOURS) for k in model.minutes
+    )
+    add_soc_balance(model, model.energy.values(), start, changes)
     model.shortfall = Var(within=NonNegativeReals)
     target = (station.end_of_day_soc or 0.0) * battery.energy_mwh
     model.end_of_day = Constraint(expr=model.energy[model.minutes[-1]] + model.shortfall >= target)

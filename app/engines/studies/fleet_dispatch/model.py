@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, ConcreteModel, ConstraintList, Objective, Var, quicksum
 
 from app.engines.components.storage.profiles import by_step, gap_for
-from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_modes, add_store
+from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_store
 from app.engines.solver.highs import Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
 from app.engines.solver.search import solve_in_stages
@@ -43,7 +43,7 @@ def split_target(
     def with_modes() -> Problem:
         with PauseGC():
             for store in stores:
-                add_modes(store, range(case.steps))
+                store.add_modes(range(case.steps))
             return Problem(model)
 
     def round_powers() -> Outcome | None:

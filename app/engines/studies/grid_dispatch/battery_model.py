@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, quicksum
+from pyomo.core import Block, ConstraintList, NonNegativeReals, Var, quicksum
 
+from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
 from app.engines.studies.grid_dispatch.case import GridBattery, GridCase
 
 
@@ -47,12 +48,8 @@ class BatteryModel:
 
     def forbid_charging_while_discharging(self) -> None:
         """Eqs. A2a and A2b. Wear and losses nearly always see to it, so they are added only when needed."""
-        block, rating = self._block, self._battery.power_mw
-        block.discharging = Var(self._steps, domain=Binary)
-        block.one_way = ConstraintList()
-        for t in self._steps:
-            block.one_way.add(self.discharge_mw[t] <= rating * block.discharging[t])
-            block.one_way.add(self.charge_mw[t] <= rating * (1 - block.discharging[t]))
+        modes = [Mode(dict(enumerate(power_mw))) for power_mw in (self.discharge_mw, self.charge_mw)]
+        add_exclusive_modes(self._block, modes, self._steps)
 
     def _share_converter(self) -> None:
         """power + upward reserves <= rating, and power - downward reserve >= -rating (Eqs. A2c, A2d)"""
@@ -80,12 +77,9 @@ class BatteryModel:
     def _stored(self, name: str, changes: list[Any]) -> list[Any]:
         battery = self._battery
         stored = series(self._block, name, self._case.per_step(battery.max_mwh))
-        self._block.add_component(f"{name}_balance", rows := ConstraintList())
-        before = battery.initial_soc * battery.energy_mwh
-        for level, change in zip(stored, changes, strict=True):
+        for level in stored:
             level.setlb(battery.min_mwh)
-            rows.add(level == before + change)
-            before = level
+        add_soc_balance(self._block, stored, battery.initial_soc * battery.energy_mwh, changes)
         return stored
 
     def _keep_energy_for_calls(self, stored: list[Any], wind_risk_mw: list[float]) -> None:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, ConcreteModel, Constraint, Integers, Objective, Var, maximize
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Integers, Objective, Var, maximize
 
+from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
 from app.engines.solver.highs import Infeasible, Options, Problem
 from app.engines.studies.market_bidding.case import (
     Forecast,
@@ -97,7 +98,6 @@ class _PriceTaker:
     def _add_quantities(self, limits: Limits | None) -> None:
         """Charging: up <= charge and charge + down <= rated. Discharging is the mirror image (Fig. 3)."""
         model, rated, index = self.model, self._rated, (self._periods, _STATES)
-        model.state = Var(*index, within=Binary)
         model.energy, model.up, model.down = (Var(*index, bounds=(0, rated)) for _ in range(3))
         for t in self._periods:
             model.energy[t, _WAITING].setub(0)
@@ -125,11 +125,12 @@ class _PriceTaker:
         def more(t: int, state: int) -> Any:
             return (model.up if state == _DISCHARGING else model.down)[t, state]
 
-        model.one_state = Constraint(self._periods, rule=lambda m, t: sum(m.state[t, :]) == 1)
         model.backing_off = Constraint(*index, rule=lambda m, t, k: less(t, k) <= m.energy[t, k])
-        model.headroom = Constraint(
-            *index, rule=lambda m, t, k: m.energy[t, k] + more(t, k) <= rated * m.state[t, k]
-        )
+        self._modes = [
+            Mode({t: model.energy[t, k] + more(t, k) for t in self._periods}, max_power=rated)
+            for k in _STATES
+        ]
+        add_exclusive_modes(model, self._modes, self._periods)
 
     def _stored_mwh(self, t: int, called: float) -> Any:
         """With this share of up called, or of down if it is negative."""
@@ -141,26 +142,22 @@ class _PriceTaker:
     def _add_energy_path(self, sign: int) -> None:
         """The lowest path for 1 and the highest for -1. From it, one period's full call must always fit."""
         plant, forecast = self._plant, self._forecast
-        index = self._periods, range(len(forecast.futures))
-        path = Var(*index)
+        path = Var(self._periods, range(len(forecast.futures)))
         self.model.add_component(f"path_{sign}", path)
+        self.model.add_component(f"back_reserve_{sign}", rows := ConstraintList())
 
-        def after(t: int, s: int, called: float) -> Any:
-            return (path[t - 1, s] if t else plant.initial_mwh) + self._stored_mwh(t, sign * called)
-
-        def follow(_: ConcreteModel, t: int, s: int) -> Any:
+        def change(t: int, s: int) -> Any:
             # Equal prices do not tell the direction, so they count on both paths.
             may_be_called = sign * (self._real_time[t][s] - forecast.energy_price_per_mwh[t]) >= 0
-            return after(t, s, forecast.called_share * may_be_called) == path[t, s]
+            return self._stored_mwh(t, sign * forecast.called_share * may_be_called)
 
-        def back_reserve(_: ConcreteModel, t: int, s: int) -> Any:
-            return after(t, s, 1) >= plant.min_mwh if sign > 0 else after(t, s, 1) <= plant.max_mwh
-
-        self.model.add_component(f"follow_{sign}", Constraint(*index, rule=follow))
-        self.model.add_component(f"back_reserve_{sign}", Constraint(*index, rule=back_reserve))
-        if sign > 0:
-            for s in index[1]:
-                path[self._periods[-1], s].setlb(plant.final_mwh)
+        for s in range(len(forecast.futures)):
+            stored, changes = [path[t, s] for t in self._periods], [change(t, s) for t in self._periods]
+            for t, start in enumerate(add_soc_balance(self.model, stored, plant.initial_mwh, changes)):
+                after_full_call = start + self._stored_mwh(t, sign)
+                rows.add(after_full_call >= plant.min_mwh if sign > 0 else after_full_call <= plant.max_mwh)
+            if sign > 0:
+                stored[-1].setlb(plant.final_mwh)
 
     def _running_cost(self, state: int) -> float:
         """What one more MWh of net discharge adds to wear and fees."""
@@ -200,7 +197,7 @@ class _PriceTaker:
             lots.setlb(max(math.floor(lots.value) - _ROUNDING_LOTS, 0))
             lots.setub(min(math.ceil(lots.value) + _ROUNDING_LOTS, lots.ub))
         try:
-            Problem(model).solve(options, fixed=[(on, round(on.value)) for on in model.state.values()])
+            Problem(model).solve(options, fixed=[(on, round(on.value)) for on in model.running.values()])
         except SolverFailure:
             for lots, bounds in zip(quantities, whole_range, strict=True):
                 lots.bounds = bounds
@@ -208,7 +205,9 @@ class _PriceTaker:
 
     def bid(self, t: int) -> Bid:
         model, forecast = self.model, self._forecast
-        state = max(_STATES, key=lambda k: model.state[t, k].value)
+        state = next(
+            (k for k in (_CHARGING, _DISCHARGING) if self._modes[k].running[t].value > 0.5), _WAITING
+        )
         energy, up, down = (
             self._lot * round(lots[t, state].value) for lots in (model.energy, model.up, model.down)
         )

@@ -7,9 +7,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Binary, ConcreteModel, Constraint, NonNegativeReals, Objective, Var, maximize
+from pyomo.core import (
+    Binary,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    NonNegativeReals,
+    Objective,
+    Var,
+    maximize,
+)
 from pyomo.core.expr import LinearExpression
 
+from app.engines.components.storage.constraints import add_soc_balance
 from app.engines.solver.highs import Options, Problem
 from app.engines.studies.market_bidding.candidates import Candidates
 from app.engines.studies.market_bidding.case import Plant
@@ -91,18 +101,13 @@ def _limit_stored_energy(model: ConcreteModel, plant: Plant) -> None:
     all_up, all_down = len(model.scenarios), len(model.scenarios) + 1
     model.energy = Var(model.periods, model.scenarios, bounds=(plant.min_mwh, plant.max_mwh))
     model.ends_short = Var(within=NonNegativeReals, bounds=(0, max(plant.final_mwh - plant.initial_mwh, 0)))
-
-    def after(t: int, s: int, effect: int) -> Any:
-        return (model.energy[t - 1, s] if t else plant.initial_mwh) + model.change[t, effect]
-
-    everywhere = model.periods, model.scenarios
-    model.balance = Constraint(*everywhere, rule=lambda m, t, s: after(t, s, s) == m.energy[t, s])
-    model.backs_up = Constraint(*everywhere, rule=lambda _, t, s: after(t, s, all_up) >= plant.min_mwh)
-    model.backs_down = Constraint(*everywhere, rule=lambda _, t, s: after(t, s, all_down) <= plant.max_mwh)
-    last = model.periods[-1]
-    model.final = Constraint(
-        model.scenarios, rule=lambda m, s: m.energy[last, s] + m.ends_short >= plant.final_mwh
-    )
+    model.energy_limits = rows = ConstraintList()
+    for s in model.scenarios:
+        stored, changes = ([part[t, s] for t in model.periods] for part in (model.energy, model.change))
+        for t, start in enumerate(add_soc_balance(model, stored, plant.initial_mwh, changes)):
+            rows.add(start + model.change[t, all_up] >= plant.min_mwh)
+            rows.add(start + model.change[t, all_down] <= plant.max_mwh)
+        rows.add(stored[-1] + model.ends_short >= plant.final_mwh)
 
 
 def relax(

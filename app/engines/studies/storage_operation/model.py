@@ -8,7 +8,7 @@ from pyomo.core import Block, ConcreteModel, Constraint, ConstraintList, Var, qu
 
 from app.engines.components.storage.ageing import Ageing
 from app.engines.components.storage.ratings import Ratings
-from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_modes, add_store
+from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_store
 from app.engines.components.storage.technologies import BatteryAsset
 from app.engines.studies.storage_operation.case import OperationCase
 from app.engines.studies.storage_operation.site import Site
@@ -31,7 +31,7 @@ def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elasti
     store = add_store(
         model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_room
     )
-    add_modes(store, _steps_where_waste_pays(case, site, ratings))
+    store.add_modes(_steps_where_waste_pays(case, site, ratings))
     add_slacks(model, case.steps, elastic)
     add_connection(model, case, site, store, elastic)
     limit_curtailment(model, case, site)

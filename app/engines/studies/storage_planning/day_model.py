@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, quicksum, value
+from pyomo.core import Block, ConstraintList, NonNegativeReals, Var, quicksum, value
 
 from app.engines.components.storage.battery import stored_change
+from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
 from app.engines.components.thermal.cost_lines import fuel_lines
 from app.engines.components.thermal.model import UnitModel
 from app.engines.studies.storage_planning.case import Size, TypicalDay
@@ -106,19 +107,19 @@ class DayModel:
         limits = {t: (0, rating.most_power_mw * self.system.shaving[t]) for t in self._steps}
         block.charge_mw, block.discharge_mw = Var(self._steps, bounds=limits), Var(self._steps, bounds=limits)
         block.stored_mwh = Var(self._steps, domain=NonNegativeReals)
+        changes = (
+            stored_change(block.charge_mw[t], block.discharge_mw[t], self._case.step_hours, *efficiencies)
+            for t in self._steps
+        )
+        add_soc_balance(block, block.stored_mwh.values(), block.stored_mwh[self._steps[-1]], changes)
         block.battery = rows = ConstraintList()
         for t in self._steps:
-            charge, discharge = block.charge_mw[t], block.discharge_mw[t]
-            change = stored_change(charge, discharge, self._case.step_hours, *efficiencies)
-            rows.add(block.stored_mwh[t] - block.stored_mwh[self._steps[t - 1]] - change == 0)
             rows.add(block.stored_mwh[t] - rating.energy_mwh <= 0)
-            rows.add(charge + discharge - rating.power_mw <= 0)
+            rows.add(block.charge_mw[t] + block.discharge_mw[t] - rating.power_mw <= 0)
         if min(efficiencies) < 1 and rating.most_power_mw:
             # A lossy battery could otherwise burn wind by charging and discharging at once.
-            block.charging = Var([t for t in self._steps if self.system.shaving[t]], domain=Binary)
-            for t, charging in block.charging.items():
-                rows.add(block.charge_mw[t] - rating.most_power_mw * charging <= 0)
-                rows.add(block.discharge_mw[t] - rating.most_power_mw * (1 - charging) <= 0)
+            in_windows = [t for t in self._steps if self.system.shaving[t]]
+            add_exclusive_modes(block, [Mode(block.charge_mw), Mode(block.discharge_mw)], in_windows)
 
     def _hold_emergency_power(self) -> None:
         """emergency <= rating - net discharge, and hold time * emergency / efficiency <= stored energy"""
