@@ -1,27 +1,5 @@
 """The one place that calls HiGHS."""
 
-from app.engines.solver.highs import (
-    Columns,
-    Cut,
-    Infeasible,
-    Options,
-    Outcome,
-    Problem,
-    Search,
-    Stopped,
-    Values,
-    solve,
-)
+from app.engines.solver.highs import Infeasible, Outcome, Problem, solve
 
-__all__ = [
-    "Columns",
-    "Cut",
-    "Infeasible",
-    "Options",
-    "Outcome",
-    "Problem",
-    "Search",
-    "Stopped",
-    "Values",
-    "solve",
-]
+__all__ = ["Infeasible", "Outcome", "Problem", "solve"]

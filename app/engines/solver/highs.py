@@ -4,7 +4,7 @@ Pyomo's own interface adds rows one by one and redirects the process's output, w
 more than a station's whole solve.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from app.engines.solver.budget import Deadline, Stopped, out_of_time, relative_gap
 from app.errors import SolverFailure
 
 _Status = highspy.HighsModelStatus
@@ -29,14 +30,14 @@ _STOPPED_EARLY = (
 Options = Mapping[str, bool | int | float | str]
 Values = NDArray[np.float64]
 Columns = NDArray[np.int32]
+Fixed = Sequence[tuple[Any, float]]
+"""Variables, each with the value that it is held at for one solve."""
+Watch = Callable[[float, float], None]
+"""Called during a branch-and-bound search with its incumbent and bound, infinite until there is one."""
 
 
 class Infeasible(SolverFailure):
     """No solution exists. The caller knows the model, and can say why."""
-
-
-class Stopped(SolverFailure):
-    """A limit on time or work came before any solution."""
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,6 @@ class Outcome:
     objective: float
     bound: float
     gap: float
-
-
-@dataclass(frozen=True)
-class Search:
-    """Where a branch-and-bound search stands. A figure is None until there is one."""
-
-    incumbent: float | None
-    bound: float | None
-    gap: float | None
 
 
 @dataclass(frozen=True)
@@ -92,41 +84,37 @@ class Problem:
         self,
         options: Options | None = None,
         *,
+        deadline: Deadline | None = None,
         relaxed: bool = False,
         fixed: Iterable[tuple[Any, float]] = (),
         warm_start: bool = False,
-        watch: Callable[[Search], None] | None = None,
+        watch: Watch | None = None,
         needs_bound: bool = True,
     ) -> Outcome:
         """Solve, and load the solution into the model's variables. `options` are HiGHS's own.
 
-        `relaxed` drops integrality, `fixed` pins variables for this solve only, and `warm_start`
+        `relaxed` drops integrality, `fixed` holds variables for this solve only, and `warm_start`
         starts from the values that the variables hold. Without `needs_bound`, a search that stops
         with a solution but no bound yet returns it, with an infinite gap.
         """
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        _set_options(highs, {"output_flag": False, **(options or {})})
-        integer = np.zeros_like(self._integer) if relaxed else self._integer
-        self._pass_model(highs, integer, fixed)
-        if warm_start:
-            start = highspy.HighsSolution()
-            start.col_value = [column.value or 0.0 for column in self._form.columns]
-            highs.setSolution(start)
-        if watch:
-            highs.cbMipInterrupt.subscribe(lambda event: watch(_search(event.data_out)))
-        highs.run()
-        if highs.getModelStatus() in _NO_SOLUTION_EXISTS:
-            # Presolve has been known to call a feasible model infeasible.
-            _set_options(highs, {"presolve": "off"})
-            highs.clearSolver()
-            highs.run()
+        integer, fixed = np.zeros_like(self._integer) if relaxed else self._integer, list(fixed)
+        # Presolve has been known to call a feasible model infeasible, so that verdict is tested without it.
+        for retry in ({}, {"presolve": "off"}):
+            highs = self._new_highs({**(options or {}), **retry}, integer, fixed)
+            if warm_start:
+                start = highspy.HighsSolution()
+                start.col_value = [column.value or 0.0 for column in self._form.columns]
+                highs.setSolution(start)
+            _run(highs, deadline, watch)
+            if highs.getModelStatus() not in _NO_SOLUTION_EXISTS:
+                break
         outcome, solution = _outcome(highs, bool(integer.any()), needs_bound), highs.getSolution()
         self.load(solution.col_value)
         self._row_duals = solution.row_dual[: len(self._form.rows)] if solution.dual_valid else None
         return outcome
 
     def columns(self, variables: Iterable[Any]) -> Columns:
-        """Where variables stand in `values` and in a `Cut`. One that no row or cost uses is left out."""
+        """The places of variables in `values` and in a `Cut`. One that no row or cost uses is left out."""
         found = (self._column_of.get(id(variable)) for variable in variables)
         return np.array([index for index in found if index is not None], dtype=np.int32)
 
@@ -147,10 +135,7 @@ class Problem:
 
     def linear_program(self) -> highspy.Highs:
         """The relaxation in a solver of its own, for this package to change and solve many times."""
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        _set_options(highs, {"output_flag": False})
-        self._pass_model(highs, np.zeros_like(self._integer), ())
-        return highs
+        return self._new_highs({}, np.zeros_like(self._integer), ())
 
     def integer_values(self) -> list[tuple[Any, float]]:
         """The last solution's integers. Fix them and solve relaxed to get prices."""
@@ -166,7 +151,11 @@ class Problem:
         }
         return [by_constraint.get(id(constraint), 0.0) for constraint in constraints]
 
-    def _pass_model(self, highs: highspy.Highs, integer: Any, fixed: Iterable[tuple[Any, float]]) -> None:
+    def _new_highs(self, options: Options, integer: Any, fixed: Fixed) -> highspy.Highs:
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, setting in {"output_flag": False, **options}.items():
+            if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS refused the option {name}={setting!r}")
         form, lower, upper = self._form, self._lower.copy(), self._upper.copy()
         for variable, value in fixed:
             if (index := self._column_of.get(id(variable))) is not None:
@@ -196,34 +185,38 @@ class Problem:
             )
         for cut in self._cuts:
             highs.addRow(cut.lower, np.inf, len(cut.columns), cut.columns, cut.coefficients)
+        return highs
 
 
-def solve(model: ConcreteModel, options: Options | None = None) -> Outcome:
-    return Problem(model).solve(options)
+def solve(model: ConcreteModel, options: Options | None = None, deadline: Deadline | None = None) -> Outcome:
+    return Problem(model).solve(options, deadline=deadline)
 
 
-def _search(state: Any) -> Search:
-    figures = (state.mip_primal_bound, state.mip_dual_bound, state.mip_gap)
-    return Search(*(float(figure) if np.isfinite(figure) else None for figure in figures))
-
-
-def _set_options(highs: highspy.Highs, options: Options) -> None:
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise ValueError(f"HiGHS refused the option {name}={value!r}")
+def _run(highs: highspy.Highs, deadline: Deadline | None, watch: Watch | None) -> None:
+    if deadline:
+        if deadline.has_passed:
+            raise out_of_time()
+        highs.setOptionValue("time_limit", deadline.seconds_left)
+    if watch:
+        highs.cbMipInterrupt.subscribe(
+            lambda event: watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        )
+    highs.run()
 
 
 def _outcome(highs: highspy.Highs, has_integers: bool, needs_bound: bool) -> Outcome:
-    status, info = highs.getModelStatus(), highs.getInfo()
-    gap = float(info.mip_gap) if has_integers else 0.0
-    bound = info.mip_dual_bound if has_integers else info.objective_function_value
+    status, info, sense = highs.getModelStatus(), highs.getInfo(), int(highs.getObjectiveSense()[1])
+    objective = info.objective_function_value
+    bound = info.mip_dual_bound if has_integers else objective
+    gap = relative_gap(sense * objective, sense * bound)
     if status == _Status.kOptimal:
-        return Outcome("optimal", info.objective_function_value, bound, gap if np.isfinite(gap) else 0.0)
+        return Outcome("optimal", objective, bound, gap if np.isfinite(gap) else 0.0)
     if status in _NO_SOLUTION_EXISTS:
         raise Infeasible("infeasible", "No solution meets every constraint.")
     has_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if status in _STOPPED_EARLY and has_integers and has_solution and (np.isfinite(gap) or not needs_bound):
-        return Outcome("feasible", info.objective_function_value, bound, gap)
-    reason = highs.modelStatusToString(status)
+        return Outcome("feasible", objective, bound, gap)
+    if status == _Status.kTimeLimit:
+        raise out_of_time()
     failure = Stopped if status in _STOPPED_EARLY else SolverFailure
-    raise failure("solver_failed", f"HiGHS stopped without a solution: {reason}.")
+    raise failure("solver_failed", f"HiGHS stopped without a solution: {highs.modelStatusToString(status)}.")

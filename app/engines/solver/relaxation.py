@@ -15,7 +15,7 @@ _DEVEX = 1
 
 
 class Unsolved(Exception):
-    """The linear program gave no answer."""
+    """The linear program gave no answer, or a limit ended the search."""
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,19 @@ class Relaxation:
     def set_bounds(self, columns: Columns, lower: Values, upper: Values) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
-    def add(self, cuts: Sequence[Cut], patience: int) -> None:
-        """A cut leaves again once `drop_slack_cuts` has found it slack `patience` times."""
+    def add(self, cuts: Sequence[Cut], max_age: int) -> None:
+        """A cut leaves again once `drop_slack_cuts` has found it slack `max_age` times."""
         self._pass(cuts)
-        self._cuts += [(cut, patience) for cut in cuts]
+        self._cuts += [(cut, max_age) for cut in cuts]
 
     def drop_slack_cuts(self) -> None:
         statuses = self._highs.getBasis().row_status[self._model_rows :]
         aged = [
-            (cut, patience - (status == highspy.HighsBasisStatus.kBasic))
-            for (cut, patience), status in zip(self._cuts, statuses, strict=True)
+            (cut, life - (status == highspy.HighsBasisStatus.kBasic))
+            for (cut, life), status in zip(self._cuts, statuses, strict=True)
         ]
-        self._delete([place for place, (_, patience) in enumerate(aged) if not patience])
-        self._cuts = [(cut, patience) for cut, patience in aged if patience]
+        self._delete([place for place, (_, life) in enumerate(aged) if not life])
+        self._cuts = [(cut, life) for cut, life in aged if life]
 
     def snapshot(self) -> Snapshot:
         self._current = Snapshot(tuple(self._cuts), self._highs.getBasis())

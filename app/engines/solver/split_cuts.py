@@ -1,6 +1,6 @@
 """Lift-and-project cuts from the rows of one stage, by the membership program of Bonami (2012).
 
-A solver's own cuts come from the whole tableau, which a store of energy makes dense. Those of one
+A solver's own cuts come from the full tableau, which a store of energy makes dense. Those of one
 stage are sparse, hold at every node of a search, and cost a linear program of a few dozen rows.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from app.engines.solver.highs import Columns, Cut, Values
 
-_RULES_KEPT = 12
+_LAZY_ROWS_KEPT = 12
 _LEAST_DEPTH = 1e-3
 _TOLERANCE = 1e-4
 
@@ -27,14 +27,14 @@ class Stage:
         self.columns, self._rows, self._lower, self._upper = columns, rows, lower, upper
         # Each holds its coefficients, and last its lower bound.
         self._splits = np.empty((0, len(columns) + 1))
-        self._rules = np.empty((0, len(columns) + 1))
+        self._lazy_rows = np.empty((0, len(columns) + 1))
 
-    def learn(self, rule: Cut) -> None:
+    def add_row(self, cut: Cut) -> None:
         """Take in a further row of the model, if it lies within this stage."""
-        if np.isin(rule.columns, self.columns).all():
+        if np.isin(cut.columns, self.columns).all():
             row = np.zeros(len(self.columns) + 1)
-            row[np.searchsorted(self.columns, rule.columns)], row[-1] = rule.coefficients, rule.lower
-            self._rules = np.vstack([row, self._rules[: _RULES_KEPT - 1]])
+            row[np.searchsorted(self.columns, cut.columns)], row[-1] = cut.coefficients, cut.lower
+            self._lazy_rows = np.vstack([row, self._lazy_rows[: _LAZY_ROWS_KEPT - 1]])
 
     def cuts(self, values: Values, fractional: Sequence[int]) -> list[Cut]:
         """Cuts that `values` breaks: old ones if there are any, or else one for each fractional column."""
@@ -42,8 +42,8 @@ class Stage:
         slack = self._splits @ np.append(point, -1.0)
         found = list(self._splits[np.argsort(slack)[: min(3, int(np.sum(slack < -_TOLERANCE)))]])
         if not found:
-            kept = self._rules @ np.append(point, -1.0) > -_TOLERANCE
-            known = np.vstack([self._rules[kept], self._splits[slack < _TOLERANCE]])
+            kept = self._lazy_rows @ np.append(point, -1.0) > -_TOLERANCE
+            known = np.vstack([self._lazy_rows[kept], self._splits[slack < _TOLERANCE]])
             rows = np.vstack([known[:, :-1], self._rows])
             lower, upper = np.append(known[:, -1], self._lower), np.append([np.inf] * len(known), self._upper)
             for place in np.searchsorted(self.columns, fractional):

@@ -12,8 +12,9 @@ from pyomo.core import (
     value,
 )
 
-from app.engines.solver import Cut, Infeasible, Problem, solve
 from app.engines.solver.branch_and_cut import BranchAndCut, Choices
+from app.engines.solver.budget import Deadline, TimeBudget
+from app.engines.solver.highs import Cut, Infeasible, Problem, solve
 from app.errors import SolverFailure
 
 
@@ -37,7 +38,7 @@ def knapsack(capacity):
     return model
 
 
-def test_integers_stay_whole():
+def test_integer_variables_take_integer_values():
     outcome = solve(knapsack(7))
     assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(12))
 
@@ -49,9 +50,18 @@ def test_no_solution_is_an_error_and_loads_nothing():
     assert model.take[0].value is None
 
 
-def test_a_stop_before_any_solution_is_a_failure():
-    with pytest.raises(SolverFailure, match="Time limit"):
-        solve(knapsack(7), {"time_limit": 0.0, "presolve": "off"})
+@pytest.mark.parametrize("seconds", [0.0, 1e-12])
+def test_no_solution_by_the_deadline_is_a_time_limit_error(solver_clock, seconds):
+    with pytest.raises(SolverFailure, match="within time_limit_s") as failure:
+        solve(knapsack(7), {"presolve": "off"}, Deadline(seconds))
+    assert failure.value.code == "time_limit"
+
+
+def test_the_second_look_at_an_infeasible_model_gets_only_the_time_that_is_left(solver_clock):
+    solver_clock.seconds_per_solve = 4
+    with pytest.raises(Infeasible):
+        solve(knapsack(-1), deadline=Deadline(10))
+    assert solver_clock.solves == [(0, 10), (4, 6)]
 
 
 def test_a_misspelt_option_is_refused():
@@ -66,10 +76,9 @@ def test_a_compiled_problem_is_relaxed_fixed_and_priced_without_lasting_effect()
     assert problem.duals([model.fits]) == pytest.approx([7 / 4])
     assert problem.solve(fixed=[(model.take[0], 1)]).objective == pytest.approx(10)
     seen = []
-    assert problem.solve({"presolve": "off"}, warm_start=True, watch=seen.append).objective == pytest.approx(
-        12
-    )
-    assert seen[0].incumbent >= 10
+    outcome = problem.solve({"presolve": "off"}, warm_start=True, watch=lambda best, _: seen.append(best))
+    assert outcome.objective == pytest.approx(12)
+    assert seen[0] >= 10
     assert [value for _, value in problem.integer_values()] == [0, 1, 1]
 
 
@@ -82,26 +91,18 @@ def test_a_cut_binds_later_solves_until_it_is_dropped():
     assert problem.solve().objective == pytest.approx(12)
 
 
-class Exact:
-    """Asks the branch-and-cut search for the optimum, and adds no rule of its own."""
+class NoLazyCuts:
+    def __init__(self, problem, model, budget):
+        self.problem, self.model, self.budget = problem, model, budget
 
-    leeway = np.inf
-
-    def __init__(self, problem, model):
-        self.problem, self.model, self.incumbent = problem, model, np.inf
-
-    @property
-    def cutoff(self):
-        return self.incumbent - 1e-6
-
-    def broken_rules(self, values, *, in_depth):
+    def lazy_cuts(self, values, *, thorough):
         return []
 
     def accept(self, values):
         self.problem.load(values)
-        self.incumbent = min(self.incumbent, value(self.model.cost))
+        self.budget.incumbent = min(self.budget.incumbent, value(self.model.cost))
 
-    def goes_on(self, bound, nodes):
+    def should_continue(self, nodes):
         return True
 
 
@@ -117,20 +118,20 @@ def test_branch_and_cut_finds_the_optimum_that_highs_proves(seed):
     model.on = Var(kinds, steps, within=NonNegativeIntegers, bounds=(0, 3))
     model.made, model.kept = Var(kinds, steps, bounds=(0, 300)), Var(steps, bounds=(0, 25))
     model.drawn = Var(steps, bounds=(-25, 25))
-    model.rules = rules = ConstraintList()
+    model.rows = rows = ConstraintList()
     for t in steps:
-        rules.add(sum(model.made[:, t]) + model.drawn[t] == demand[t])
-        rules.add(model.kept[t] == model.kept[(t - 1) % 5] - model.drawn[t])
+        rows.add(sum(model.made[:, t]) + model.drawn[t] == demand[t])
+        rows.add(model.kept[t] == model.kept[(t - 1) % 5] - model.drawn[t])
         for k in kinds:
-            rules.add(model.made[k, t] <= size[k] * model.on[k, t])
-            rules.add(model.made[k, t] >= size[k] / 3 * model.on[k, t])
+            rows.add(model.made[k, t] <= size[k] * model.on[k, t])
+            rows.add(model.made[k, t] >= size[k] / 3 * model.on[k, t])
     model.cost = Objective(
         expr=sum(fixed_cost[k] * model.on[k, t] + k * model.made[k, t] for k, t in model.on)
     )
     problem = Problem(model)
     choices = Choices(np.array([problem.columns(model.on[k, :]) for k in kinds]), size)
     stages = [problem.columns([*model.on[:, t], *model.made[:, t], model.drawn[t]]) for t in steps]
-    judge = Exact(problem, model)
+    budget = TimeBudget(600).next_search(1e-9)
 
-    assert BranchAndCut(problem, [choices], stages, judge).run()
-    assert judge.incumbent == pytest.approx(problem.solve({"mip_rel_gap": 0.0}).objective)
+    assert BranchAndCut(problem, [choices], stages, NoLazyCuts(problem, model, budget), budget).run()
+    assert budget.incumbent == pytest.approx(problem.solve({"mip_rel_gap": 0.0}).objective)

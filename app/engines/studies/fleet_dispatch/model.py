@@ -12,6 +12,7 @@ from pyomo.core import Block, ConcreteModel, ConstraintList, Objective, Var, qui
 
 from app.engines.components.storage.profiles import by_step, gap_for
 from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_store
+from app.engines.solver.budget import TimeBudget
 from app.engines.solver.highs import Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
 from app.engines.solver.search import solve_in_stages
@@ -29,6 +30,8 @@ _Fixed = list[tuple[Any, float]]
 def split_target(
     case: FleetCase, units: list[Unit], shortfall_price: float, report: Report
 ) -> tuple[Outcome, list[Store]]:
+    gap = gap_for(case.mip_gap, len(units) * case.steps)
+    budget = TimeBudget(case.time_limit_s, report).next_search(gap, progress_share=0.9)
     # Collections would walk the growing model again and again, and nothing in it is garbage.
     with PauseGC():
         model = ConcreteModel()
@@ -63,8 +66,7 @@ def split_target(
             return problem.solve(relaxed=True, fixed=modes)
         return None
 
-    gap, repairs = gap_for(case.mip_gap, len(units) * case.steps), (round_powers, free_powers)
-    return solve_in_stages(relaxation, stores, repairs, with_modes, gap, case.time_limit_s, report), stores
+    return solve_in_stages(relaxation, stores, (round_powers, free_powers), with_modes, budget), stores
 
 
 def add_assets(model: ConcreteModel, case: FleetCase, units: list[Unit]) -> list[Store]:

@@ -174,7 +174,7 @@ class Reserves(Schema):
     spinning_mw: Level = 0.0
     """On top of `spinning_fraction`."""
     uses_ramp: bool = False
-    """The pglib-uc rules: a unit's reserve counts against its ramp, start-up and shutdown limits."""
+    """As in pglib-uc: a unit's reserve counts against its ramp, start-up and shutdown limits."""
     sfr_load_fraction: Fraction = 0.0
     sfr_wind_fraction: Fraction = 0.0
     sfr_cost_per_mwh: NonNegative = 0.0
@@ -190,7 +190,7 @@ class GridCase(Schema):
     model: Literal["paper", "secure"] = "secure"
     mip_gap: Annotated[float, Field(ge=0, le=0.5)] = 0.001
     time_limit_s: Annotated[float, Field(gt=0, le=86_400)] = 600.0
-    """For the whole request."""
+    """For the whole request. When it runs out, the best schedule so far is returned with its gap."""
     load_mw: Profile
     wind: Wind | None = None
     renewables: list[Renewable] = Field(default=[], max_length=MAX_UNITS)

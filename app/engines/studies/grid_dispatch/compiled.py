@@ -1,6 +1,5 @@
-"""A dispatch model ready for the solver, with the nadir rules that it learns on the way."""
+"""A dispatch model ready for the solver, with the nadir cuts that the search adds to it."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from app.engines.solver import Cut, Problem, Values
+from app.engines.solver.highs import Cut, Fixed, Problem, Values
 from app.engines.solver.relaxation import Relaxation, Unsolved
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.model import DispatchModel
@@ -16,10 +15,8 @@ from app.engines.studies.grid_dispatch.nadir_cuts import NadirCuts
 from app.engines.studies.grid_dispatch.schedule import Array
 from app.engines.studies.grid_dispatch.tree_search import TreeSearch
 
-_SETTLING_ROUNDS, _PLAIN_ROUNDS = 100, 15
+_MAX_ROUNDS, _PLAIN_ROUNDS = 100, 15
 _EXTRA_PER_ROUND = 5e-4
-
-Pins = Sequence[tuple[Any, float]]
 
 
 class Compiled:
@@ -36,51 +33,50 @@ class Compiled:
         self._known: set[bytes] = set()
 
     @property
-    def rule_count(self) -> int:
+    def cut_count(self) -> int:
         return len(self._known)
 
-    def broken_rules(self, values: Values, *, in_depth: bool) -> list[tuple[int, Cut]]:
-        """The nadir cuts that the values break. The problem keeps them."""
-        broken = self._nadir.broken(values, simulated=in_depth) if self._nadir else []
-        by_key = {cut.columns.tobytes() + cut.coefficients.tobytes(): cut for _, cut in broken}
+    def lazy_cuts(self, values: Values, *, thorough: bool) -> list[tuple[int, Cut]]:
+        """The nadir cuts that the values violate, each with its step. The problem keeps them."""
+        violated = self._nadir.violated(values, simulated=thorough) if self._nadir else []
+        by_key = {cut.columns.tobytes() + cut.coefficients.tobytes(): cut for _, cut in violated}
         self.problem.add_cuts(cut for key, cut in by_key.items() if key not in self._known)
         self._known.update(by_key)
-        return broken
+        return violated
 
-    def tighten(self, values: Values) -> list[Cut]:
-        """Known rules that the values break, or else new ones. None at all if every step passes."""
-        broken = self.broken_rules(values, in_depth=False) or self.broken_rules(values, in_depth=True)
-        return [cut for _, cut in broken]
+    def add_violated_cuts(self, values: Values) -> list[Cut]:
+        """Known cuts that the values violate, or else new ones. Empty if every step passes the simulation."""
+        violated = self.lazy_cuts(values, thorough=False) or self.lazy_cuts(values, thorough=True)
+        return [cut for _, cut in violated]
 
-    def settle(self, fixed: Pins) -> float | None:
+    def dispatch_commitment(self, fixed: Fixed) -> float | None:
         """Load a commitment's best dispatch that passes the simulation. None if none is found.
 
-        Each solve starts from the last. Afresh, it would trade steps that pass for ones that fail.
+        Returns the model's objective. Each solve starts from the last one's basis: a fresh solve could
+        change steps that already pass.
         """
-        relaxation, states = (
-            Relaxation(self.problem),
-            np.array([state for _, state in fixed], dtype=np.float64),
-        )
+        relaxation = Relaxation(self.problem)
+        states = np.array([state for _, state in fixed], dtype=np.float64)
         relaxation.set_bounds(self.problem.columns(variable for variable, _ in fixed), states, states)
         with suppress(Unsolved):
-            for turn in range(_SETTLING_ROUNDS):
+            for turn in range(_MAX_ROUNDS):
                 objective, values = relaxation.solve(np.inf)
                 if values is None:
                     break
-                if not (cuts := self.tighten(values)):
+                if not (cuts := self.add_violated_cuts(values)):
                     self.problem.load(values)
                     return objective
-                # Cuts can close in slowly, so late ones ask for a little more, in this solve only.
+                # Cuts can converge slowly, so late ones ask for a little more, in this solve only.
                 extra = _EXTRA_PER_ROUND * max(turn - _PLAIN_ROUNDS, 0)
                 relaxation.add(
-                    [replace(cut, lower=extra * values[cut.columns[-1]]) for cut in cuts], patience=1
+                    [replace(cut, lower=extra * values[cut.columns[-1]]) for cut in cuts], max_age=1
                 )
         return None
 
     def commitment(self) -> Array:
         return np.array([[on.value for on in unit] for unit in self.model.commitment()])
 
-    def pinned(self, on: Array, where: Any = True) -> Pins:
+    def fixed_states(self, on: Array, where: Any = True) -> Fixed:
         """The units' states, to fix in a solve."""
         variables = self.model.commitment()
         return [(variables[i][t], round(on[i, t])) for i, t in np.argwhere(np.broadcast_to(where, on.shape))]

@@ -2,21 +2,23 @@
 
 from contextlib import suppress
 
-from app.engines.solver import Infeasible
+from app.engines.solver.budget import Deadline
+from app.engines.solver.highs import Infeasible
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.compiled import Compiled
 from app.engines.studies.grid_dispatch.requirements import Shortfall
 from app.errors import SolverFailure
 
 _ROUNDS = 4
-_SHORTEST_S, _LONGEST_S = 10.0, 60.0
+_LONGEST_SOLVE_S = 60.0
 _IN_THE_SENTENCE, _IN_THE_LIST = 3, 200
 
 
-def explain(case: GridCase, seconds: float) -> Infeasible:
-    shortfalls = _least_shortfalls(case, min(max(seconds / _ROUNDS, _SHORTEST_S), _LONGEST_S))
+def explain(case: GridCase, deadline: Deadline) -> Infeasible:
+    shortfalls = _least_shortfalls(case, deadline)
     if not shortfalls:
-        return Infeasible("infeasible", "No schedule meets every requirement, and no one of them stands out.")
+        when = " within time_limit_s" if deadline.has_passed else ""
+        return Infeasible("infeasible", f"No schedule meets every requirement. No cause was found{when}.")
     worst = sorted(shortfalls, key=lambda shortfall: -shortfall.requirement.weight * shortfall.mw)
     detail = "; ".join(str(shortfall) for shortfall in worst[:_IN_THE_SENTENCE])
     if (more := len(worst) - _IN_THE_SENTENCE) > 0:
@@ -35,13 +37,15 @@ def explain(case: GridCase, seconds: float) -> Infeasible:
     )
 
 
-def _least_shortfalls(case: GridCase, seconds: float) -> list[Shortfall]:
+def _least_shortfalls(case: GridCase, deadline: Deadline) -> list[Shortfall]:
     compiled, found = Compiled(case, elastic=True, one_way=True), []
     with suppress(SolverFailure):
         for _ in range(_ROUNDS):
-            outcome = compiled.problem.solve({"mip_rel_gap": 0.01, "time_limit": seconds})
-            settled = compiled.settle(compiled.problem.integer_values())
+            outcome = compiled.problem.solve(
+                {"mip_rel_gap": 0.01}, deadline=deadline.within(_LONGEST_SOLVE_S)
+            )
+            shortfall = compiled.dispatch_commitment(compiled.problem.integer_values())
             found = compiled.model.requirements.shortfalls()
-            if settled is None or settled <= 1.01 * outcome.objective + 1e-6:
+            if shortfall is None or shortfall <= 1.01 * outcome.objective + 1e-6:
                 break
     return found

@@ -1,11 +1,11 @@
-"""Keeps the nadir rules that the simulations have taught, and hands out those that a solution breaks."""
+"""Keeps the tangent planes that simulations have given, and makes cuts of those that a solution violates."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from app.engines.solver import Cut, Problem, Values
+from app.engines.solver.highs import Cut, Problem, Values
 from app.engines.studies.grid_dispatch.case import Frequency
 from app.engines.studies.grid_dispatch.failures import events
 from app.engines.studies.grid_dispatch.frequency import operating_points
@@ -18,12 +18,12 @@ from app.engines.studies.grid_dispatch.swing import simulate
 _KNOWN_TOLERANCE = 5e-4
 _NEW_TOLERANCE = 1e-6
 _ABSENT = -1
-# How far the battery's share of the loss may lie from that at which a plane was learnt.
+# How far the battery's share of the loss may lie from that at which a plane was made.
 _NEAR_SHARE = 0.05
 
 
 class NadirCuts:
-    """What one step teaches serves the other steps and failures too.
+    """A plane from one step serves the other steps and failures too.
 
     The battery's PFR is worth more the more of it there is, so a plane from a point with some PFR would
     ask too much of a point with far more. It serves only where the battery's share is much the same.
@@ -45,12 +45,12 @@ class NadirCuts:
         self._planes: Array = np.empty((0, len(resources)))
         self._shares: Array = np.empty(0)
 
-    def broken(self, values: Values, *, simulated: bool) -> list[tuple[int, Cut]]:
-        """The plane that each step breaks most for each failure. `simulated` first learns new ones.
+    def violated(self, values: Values, *, simulated: bool) -> list[tuple[int, Cut]]:
+        """The plane that each step violates most for each failure. `simulated` first adds new planes.
 
         A cut's last column is the loss.
         """
-        if simulated and not self._learn(values):
+        if simulated and not self._add_planes(values):
             return []
         cuts = []
         for resources, withstood in zip(self._resources, self._withstood, strict=True):
@@ -68,7 +68,7 @@ class NadirCuts:
                 cuts.append((step, Cut(columns, np.append(plane[used], -1.0))))
         return cuts
 
-    def _learn(self, values: Values) -> bool:
+    def _add_planes(self, values: Values) -> bool:
         """Simulate every step, and take a plane from each that fails."""
         self._problem.load(values)
         case, frequency, schedule = self._model.case, self._frequency, self._model.schedule()

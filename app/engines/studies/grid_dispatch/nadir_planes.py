@@ -1,8 +1,8 @@
-"""Turns a step that fails the simulation into a linear rule that the model can hold.
+"""Turns a step that fails the simulation into a linear constraint that the model can hold.
 
 The largest loss that a step withstands grows in proportion when its inertia, gains and reserves all
-do. So its tangent plane has no constant, and reads: sum of (worth of a resource * amount) >= loss.
-The worths come from one backward (adjoint) pass over the simulated swing.
+do. So its tangent plane has no constant, and reads: sum of (marginal value * amount of a resource) >= loss.
+The marginal values come from one backward (adjoint) pass over the simulated swing.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from app.engines.studies.grid_dispatch.swing import OperatingPoints, simulate
 # Tangent planes approach the limit from the unsafe side, so they aim this far inside it.
 MARGIN_HZ = 0.002
 _QUARTERINGS = 6
-# Each governor is saturated or not, so the planes of an exact account double with every unit.
+# Each governor is saturated or not, so the planes of an exact model double with every unit.
 _MOST_EXACT_GOVERNORS = 10
 
 
@@ -36,7 +36,7 @@ def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Array:
 
 
 def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints) -> Array:
-    """A row for each point: the worth of each unit online, of each unit's reserve, of FFR and of PFR."""
+    """A row for each point: the marginal value of each unit online, each unit's reserve, FFR and PFR."""
     aim_hz = frequency.allowed_drop_hz - MARGIN_HZ
     span_hz, saturation_hz = frequency.allowed_drop_hz - frequency.deadband_hz, _saturation_hz(points)
     if flattened := sum(unit.droop_gain_pu > 0 for unit in case.units) > _MOST_EXACT_GOVERNORS:
@@ -44,7 +44,7 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
         points = replace(points, governor_gain_mw_per_hz=points.governor_reserve_mw / span_hz)
         saturation_hz = np.full_like(saturation_hz, np.inf)
     points = replace(points, loss_mw=largest_loss_mw(points, aim_hz))
-    per_inertia, per_gain, per_reserve, per_battery_gain = _worths(points, saturation_hz, aim_hz)
+    per_inertia, per_gain, per_reserve, per_battery_gain = _marginal_values(points, saturation_hz, aim_hz)
     held = (
         per_inertia * (points.inertia_mws_per_hz + points.virtual_inertia_mws_per_hz)
         + (per_gain * points.governor_gain_mw_per_hz + per_reserve * points.governor_reserve_mw).sum(axis=1)
@@ -56,15 +56,15 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
     gain = [unit.gain_mw_per_hz(frequency.nominal_hz) for unit in case.units]
     if flattened:
         per_gain, per_reserve = np.zeros_like(per_gain), per_gain / span_hz
-    worths = (
+    marginal_values = (
         np.outer(per_inertia, inertia) + per_gain * gain,
         per_reserve,
         per_inertia / frequency.max_rocof_hz_per_s,
         per_battery_gain / battery_droop_span_hz(case, frequency),
     )
-    planes: Array = scale[:, None] * np.column_stack(worths)
+    planes: Array = scale[:, None] * np.column_stack(marginal_values)
     # Alone, a MW of PFR withstands a MW of loss, though the first MW is worth less. A plane from a point
-    # with no PFR can grant the higher worth and still touch that point, and then it is fair to all others.
+    # with no PFR can grant the higher value and still touch that point, and then it holds at all others.
     alone = (aim_hz - frequency.deadband_hz) / battery_droop_span_hz(case, frequency)
     planes[:, -1] = np.where(points.pfr_mw < 1e-6, np.maximum(planes[:, -1], alone), planes[:, -1])
     # Where the reserves run out before the nadir reaches its limit, they alone decide.
@@ -74,7 +74,7 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
     return planes
 
 
-def _worths(
+def _marginal_values(
     points: OperatingPoints, saturation_hz: Array, aim_hz: float
 ) -> tuple[Array, Array, Array, Array]:
     """MW of loss withstood per unit of inertia, governor gain, governor reserve and battery gain.

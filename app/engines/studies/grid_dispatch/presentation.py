@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from app.engines.solver.budget import relative_gap
 from app.engines.studies.grid_dispatch.case import Frequency, GridBattery, GridCase, Wind
 from app.engines.studies.grid_dispatch.checker import stored_mwh, violations
 from app.engines.studies.grid_dispatch.dispatch import Dispatch
@@ -13,7 +14,6 @@ from app.engines.studies.grid_dispatch.frequency import (
     formula_nadir_hz,
     simulate_failures,
 )
-from app.engines.studies.grid_dispatch.incumbent import relative_gap
 from app.engines.studies.grid_dispatch.result import (
     BatteryResult,
     FrequencyResult,
@@ -24,7 +24,7 @@ from app.engines.studies.grid_dispatch.result import (
 from app.engines.studies.grid_dispatch.schedule import Array, BatterySchedule, Schedule
 from app.schema import Notice
 
-# Tangents and cuts are finite in number, so a search that has run its course may leave this much.
+# Tangents and cuts are finite in number, so a finished search may leave a gap of this size.
 _FINEST_GAP = 1e-4
 
 

@@ -12,7 +12,7 @@ class Requirement:
     shortfall: str
     """A phrase with a place for the amount in MW."""
     weight: float = 1.0
-    """The heavier a requirement, the later it is blamed."""
+    """The cost of a MW of shortfall. Of competing requirements, the lightest is reported as short."""
 
 
 SUPPLY = Requirement("supply", "supply is short of load by {} MW", 1000)
@@ -39,7 +39,7 @@ class Shortfall:
 
 
 class Requirements:
-    """Hard rules, or, when `elastic`, rules that each get a slack."""
+    """Hard constraints. When `elastic`, each gets a slack variable."""
 
     def __init__(self, block: Block, *, elastic: bool) -> None:
         block.rows = self._rows = ConstraintList()

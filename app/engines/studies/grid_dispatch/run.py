@@ -1,15 +1,14 @@
 """One request: the dispatch, then the comparisons and the sweep over the wind budget."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
-from app.engines.solver import Infeasible
-from app.engines.solver.progress import Progress, Report, unreported
+from app.engines.solver.budget import Deadline, TimeBudget
+from app.engines.solver.highs import Infeasible
+from app.engines.solver.progress import Report, unreported
 from app.engines.studies.grid_dispatch.case import Comparison, GridCase
 from app.engines.studies.grid_dispatch.costs import schedule_costs, wind_uncertainty_cost
-from app.engines.studies.grid_dispatch.dispatch import Dispatch, dispatch, out_of_time
-from app.engines.studies.grid_dispatch.incumbent import GRACE_S
+from app.engines.studies.grid_dispatch.dispatch import Dispatch, dispatch
 from app.engines.studies.grid_dispatch.presentation import present
 from app.engines.studies.grid_dispatch.result import BudgetVariant, GridResult, Variant
 from app.engines.studies.grid_dispatch.schedule import Array
@@ -17,6 +16,8 @@ from app.errors import SolverFailure
 from app.schema import Notice
 
 _Solved = Dispatch | SolverFailure
+# A very short time limit asks for the first schedule that can be found. A small case has one by then.
+_LEAST_SECONDS_FOR_A_SCHEDULE = 5.0
 
 
 def run_dispatch(case: GridCase, report: Report = unreported) -> GridResult:
@@ -73,23 +74,18 @@ class _Solver:
     """Shares the time limit and the progress bar among a request's solves."""
 
     def __init__(self, case: GridCase, report: Report, solves: int) -> None:
-        self._report, self._solves, self._done = report, solves, 0
-        self._deadline = time.monotonic() + case.time_limit_s
+        self._budget, self._solves, self._done = TimeBudget(case.time_limit_s, report), solves, 0
+        self._final_deadline = Deadline(max(case.time_limit_s, _LEAST_SECONDS_FOR_A_SCHEDULE))
 
     def solve(self, label: str, case: GridCase, hint: Array | None = None) -> Dispatch:
-        done, self._done = self._done, self._done + 1
-
-        def report(progress: Progress) -> None:
-            detail = f"{label}: {progress.detail}" if label else progress.detail
-            fraction = (done + progress.fraction) / self._solves
-            self._report(progress.model_copy(update={"fraction": fraction, "detail": detail}))
-
         # The first solve is the one that was asked for, so it may use half of the time.
-        shares = self._solves - done if done else min(self._solves, 2)
-        left = self._deadline - time.monotonic()
-        if (grace_s := GRACE_S + min(left, 0.0)) <= 0 and done:
-            raise out_of_time()
-        return dispatch(case, max(left, 1e-3) / shares, report, hint, grace_s)
+        shares = self._solves - self._done if self._done else min(self._solves, 2)
+        self._done += 1
+        budget = self._budget.next_search(
+            case.mip_gap, label, time_share=1 / shares, progress_share=1 / self._solves
+        )
+        budget.final_deadline = self._final_deadline
+        return dispatch(case, budget, hint)
 
     def attempt(self, label: str, case: GridCase, hint: Array | None = None) -> _Solved:
         try:

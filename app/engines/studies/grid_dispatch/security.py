@@ -15,7 +15,7 @@ from app.engines.studies.grid_dispatch.unit_reserves import GridUnitModel
 
 @dataclass(frozen=True)
 class Support:
-    """A linear rule: how many MW of loss each resource answers for."""
+    """How many MW of loss each resource covers, in a linear constraint."""
 
     per_unit_online: list[float]
     per_unit_reserve: list[float]

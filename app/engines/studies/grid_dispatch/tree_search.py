@@ -5,24 +5,26 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var, quicksum
 
-from app.engines.solver import Problem
-from app.engines.solver.branch_and_cut import BranchAndCut, Choices, Judge
+from app.engines.solver.branch_and_cut import BranchAndCut, Callbacks, Choices
+from app.engines.solver.budget import SearchBudget
+from app.engines.solver.highs import Problem
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.model import DispatchModel
 
 _MOST_UNITS = 20
+# Units count as one size down to this share of the largest among them.
 _ALIKE = 0.9
 
 
 def suits(case: GridCase) -> bool:
-    """It pays where the simulation adds rules to a small system. HiGHS's search is better on the rest."""
+    """It is quicker on a small system with nadir cuts. The search of HiGHS is quicker on the rest."""
     return case.model == "secure" and case.frequency is not None and len(case.units) <= _MOST_UNITS
 
 
 class TreeSearch:
     """Adds the number online of each size of unit to the model, which must not be compiled yet.
 
-    Ruling one unit out hardly moves the bound, since its twin steps in. Branching on their number does.
+    Switching one unit off hardly moves the bound, since a similar unit replaces it. Their number does.
     """
 
     def __init__(self, model: DispatchModel) -> None:
@@ -41,15 +43,14 @@ class TreeSearch:
         )
         self._online = [[online[kind, t] for t in steps] for kind in kinds]
 
-    def search(self, problem: Problem, judge: Judge) -> BranchAndCut:
+    def search(self, problem: Problem, callbacks: Callbacks, budget: SearchBudget) -> BranchAndCut:
         def choices(variables: list[list[Any]], sizes_mw: list[float]) -> Choices:
             return Choices(np.array([problem.columns(row) for row in variables]), np.array(sizes_mw) + 1)
 
         by_class = choices(self._online, [self._sizes_mw[members[0]] for members in self._classes])
         by_unit = choices(self._model.commitment(), self._sizes_mw)
-        return BranchAndCut(
-            problem, [by_class, by_unit], [problem.columns(v) for v in self._by_step()], judge
-        )
+        stages = [problem.columns(variables) for variables in self._by_step()]
+        return BranchAndCut(problem, [by_class, by_unit], stages, callbacks, budget)
 
     def _by_step(self) -> list[list[Any]]:
         steps = list(range(self._model.case.steps))

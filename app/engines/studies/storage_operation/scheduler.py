@@ -10,7 +10,8 @@ from pyomo.core import Objective, quicksum
 from app.engines.components.storage.profiles import gap_for
 from app.engines.components.storage.ratings import Ratings
 from app.engines.components.storage.store_model import Array
-from app.engines.solver.highs import Infeasible, Outcome, Problem
+from app.engines.solver.budget import Deadline, SearchBudget, Stopped, TimeBudget
+from app.engines.solver.highs import Fixed, Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
 from app.engines.solver.search import solve_in_stages
 from app.engines.studies.storage_operation.case import OperationCase
@@ -22,8 +23,6 @@ _REPAIR_REACH_STEPS = (4, 16)
 _REPAIR_NODES = 20
 _SLACK = 1e-6
 
-_Fixed = list[tuple[Any, float]]
-
 
 @dataclass(frozen=True)
 class Schedule:
@@ -34,11 +33,12 @@ class Schedule:
 
 
 def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Report) -> Schedule:
+    budget = TimeBudget(case.time_limit_s, report)
     operation = build_operation(case, site, ratings)
     try:
-        outcome = _solve(case, site, operation, report)
+        outcome = _solve(case, site, operation, budget)
     except Infeasible:
-        raise Infeasible("infeasible", _why_infeasible(case, site, ratings)) from None
+        raise Infeasible("infeasible", _why_infeasible(case, site, ratings, budget.deadline)) from None
     absorbed = np.zeros(case.steps)
     for step, variable in operation.model.absorbed.items():
         absorbed[step] = variable.value
@@ -46,16 +46,10 @@ def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Rep
     return Schedule(outcome, store.power_mw(), store.soc(), np.clip(absorbed, 0, site.surplus_mw))
 
 
-def _solve(case: OperationCase, site: Site, operation: Operation, report: Report) -> Outcome:
-    model = operation.model
+def _solve(case: OperationCase, site: Site, operation: Operation, budget: TimeBudget) -> Outcome:
+    model, gap = operation.model, gap_for(case.mip_gap, case.steps)
     if case.objective == "revenue":
-        return _minimise(case, operation, operation.net_cost, report)
-
-    def half(offset: float) -> Report:
-        return lambda progress: report(
-            progress.model_copy(update={"fraction": offset + progress.fraction / 2})
-        )
-
+        return _minimise(operation, operation.net_cost, budget.next_search(gap, progress_share=0.9))
     first, before = (model.peak, site.peak_import_mw)
     if case.objective == "renewable_absorption":
         first, before = model.curtailed, case.hours * float(site.surplus_mw.sum())
@@ -64,52 +58,55 @@ def _solve(case: OperationCase, site: Site, operation: Operation, report: Report
     throughput = quicksum(operation.store.charge.power.values()) + quicksum(
         operation.store.discharge.power.values()
     )
-    best = _minimise(case, operation, scale * (first - before + 1e-8 * throughput), half(0.0))
+    change = scale * (first - before + 1e-8 * throughput)
+    best = _minimise(operation, change, budget.next_search(gap, progress_share=0.45))
     first.setub(first.value * (1 + 1e-9) + _SLACK / scale)
     modes = operation.store.modes(range(case.steps))
-    cheapest = _minimise(case, operation, operation.net_cost, half(0.5), modes)
+    cheapest = _minimise(operation, operation.net_cost, budget.next_search(gap, progress_share=0.45), modes)
     status = cheapest.status if best.status == "optimal" else best.status
     return replace(cheapest, status=status, gap=max(best.gap, cheapest.gap))
 
 
-def _minimise(
-    case: OperationCase, operation: Operation, cost: Any, report: Report, known_modes: _Fixed | None = None
-) -> Outcome:
+def _minimise(operation: Operation, cost: Any, budget: SearchBudget, known_modes: Fixed = ()) -> Outcome:
     model, store = operation.model, operation.store
     model.del_component("cost")
     model.cost = Objective(expr=cost)
-    problem, gap = Problem(model), gap_for(case.mip_gap, case.steps)
+    problem = Problem(model)
 
     def repair() -> Outcome | None:
         """Keep the relaxation where it works, and search only the steps around the rest."""
-        options = {"mip_rel_gap": gap / 2, "mip_max_nodes": _REPAIR_NODES, "time_limit": case.time_limit_s}
+        options = {"mip_rel_gap": budget.wanted_gap / 2, "mip_max_nodes": _REPAIR_NODES}
         for reach in _REPAIR_REACH_STEPS:
             nearby = np.convolve(store.unworkable_steps(), np.ones(2 * reach + 1))[reach:-reach]
             kept = np.flatnonzero(nearby == 0).tolist()
             levels = [(store.stored[step], store.stored[step].value) for step in kept]
             with suppress(SolverFailure):
-                return problem.solve(options, fixed=[*store.modes(kept), *levels])
+                fixed = [*store.modes(kept), *levels]
+                return problem.solve(options, deadline=budget.final_deadline, fixed=fixed)
         return problem.solve(relaxed=True, fixed=known_modes) if known_modes else None
 
-    return solve_in_stages(problem, [store], [repair], lambda: problem, gap, case.time_limit_s, report)
+    return solve_in_stages(problem, [store], [repair], lambda: problem, budget)
 
 
-def _why_infeasible(case: OperationCase, site: Site, ratings: Ratings) -> str:
+def _why_infeasible(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> str:
     try:
-        misses = _least_misses(case, site, ratings)
+        misses = _least_misses(case, site, ratings, deadline)
     except Infeasible:
         return "Self-discharge takes the battery below soc_min faster than it can charge."
+    except Stopped:
+        return "No schedule meets every limit. The cause was not found within time_limit_s."
     why = f"No schedule meets every limit. In the nearest one, {'; '.join(misses) or 'each is all but met'}."
     sealed = ratings.model_copy(update={"self_discharge_per_day": 0.0})
-    if misses and ratings.self_discharge_per_day and not _least_misses(case, site, sealed):
-        why += (
-            " The cause is self_discharge_per_day: the battery cannot charge to make up for it."
-            " Raise initial_soc, lower final_soc, or allow a little more import."
-        )
+    with suppress(Stopped):
+        if misses and ratings.self_discharge_per_day and not _least_misses(case, site, sealed, deadline):
+            why += (
+                " The cause is self_discharge_per_day: the battery cannot charge to make up for it."
+                " Raise initial_soc, lower final_soc, or allow a little more import."
+            )
     return why
 
 
-def _least_misses(case: OperationCase, site: Site, ratings: Ratings) -> list[str]:
+def _least_misses(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> list[str]:
     model = build_operation(case, site, ratings, elastic=True).model
     # The connection is the firmest limit and the final SOC the softest, so the softest is blamed first.
     model.cost = Objective(
@@ -118,7 +115,7 @@ def _least_misses(case: OperationCase, site: Site, ratings: Ratings) -> list[str
         + model.final_shortage
         + model.final_excess
     )
-    Problem(model).solve({"mip_rel_gap": 0.01, "time_limit": case.time_limit_s})
+    Problem(model).solve({"mip_rel_gap": 0.01}, deadline=deadline)
     causes = [
         f"step {step}: import is {excess.value:.4g} MW above import_limit_mw"
         for step, excess in model.excess_import.items()

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from app.engines.solver.budget import relative_gap
 from app.engines.studies.storage_planning.case import Size, TypicalDay
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
-from app.engines.studies.storage_planning.pace import relative_gap
 from app.engines.studies.storage_planning.result import (
     DayResult,
     FaultOutcome,
@@ -21,10 +21,10 @@ from app.engines.studies.storage_planning.result import (
     StoragePlan,
     StorageSchedule,
 )
-from app.engines.studies.storage_planning.shedding import Aftermath
+from app.engines.studies.storage_planning.shedding import PostFault
 
 _MAX_FAULTS_LISTED = 200
-# Straight lines under the fuel curves and the shedding keep a gap of 0 from closing altogether.
+# Fuel and shedding are approximated by tangents, so a gap never closes to exactly 0.
 _GAP_ROUNDING = 1e-4
 
 
@@ -83,7 +83,7 @@ def _day(system: System, day: TypicalDay, plan: DayPlan, size: Size) -> DayResul
         )
         for unit, run, reserve in zip(system.case.units, plan.units, plan.reserve_mw, strict=True)
     }
-    moments = system.moments(day, plan, size)
+    states = system.pre_fault(day, plan, size)
     return DayResult(
         name=day.name,
         costs=OperatingCosts(
@@ -98,28 +98,28 @@ def _day(system: System, day: TypicalDay, plan: DayPlan, size: Size) -> DayResul
             stored_mwh=plan.stored_mwh.tolist(),
             emergency_mw=system.emergency_mw(size, plan.battery_mw, plan.stored_mwh).tolist(),
         ),
-        standby_steps=[_step_faults(system, t, system.aftermath(moment)) for t, moment in moments.items()],
+        standby_steps=[_step_faults(system, t, system.post_fault(state)) for t, state in states.items()],
     )
 
 
-def _step_faults(system: System, step: int, aftermath: Aftermath) -> StepFaults:
+def _step_faults(system: System, step: int, post_fault: PostFault) -> StepFaults:
     """Faults that differ only in which of some identical units trip are listed as one."""
     names = [unit.name for unit in system.case.units]
-    by_group = aftermath.faults.tripped @ np.eye(len(names))[system.fleet.group]
+    by_group = post_fault.faults.tripped @ np.eye(len(names))[system.fleet.group]
     kinds, first, kind_of = np.unique(by_group.astype(int), axis=0, return_index=True, return_inverse=True)
-    probability = np.bincount(kind_of, weights=aftermath.faults.probability, minlength=len(kinds))
-    order = np.lexsort((-aftermath.loss_mw[first], -probability * aftermath.shed_mw[first]))
+    probability = np.bincount(kind_of, weights=post_fault.faults.probability, minlength=len(kinds))
+    order = np.lexsort((-post_fault.loss_mw[first], -probability * post_fault.shed_mw[first]))
     faults = [
         FaultOutcome(
             tripped={names[group]: int(kinds[kind, group]) for group in np.flatnonzero(kinds[kind])},
             probability=probability[kind],
-            loss_mw=aftermath.loss_mw[first[kind]],
-            inertia_mws=aftermath.inertia_mws[first[kind]],
-            reserve_mw=aftermath.reserve_mw[first[kind]],
-            shed_mw=aftermath.shed_mw[first[kind]],
+            loss_mw=post_fault.loss_mw[first[kind]],
+            inertia_mws=post_fault.inertia_mws[first[kind]],
+            reserve_mw=post_fault.reserve_mw[first[kind]],
+            shed_mw=post_fault.shed_mw[first[kind]],
         )
         for kind in order[:_MAX_FAULTS_LISTED]
     ]
     return StepFaults(
-        step=step, expected_shed_mw=aftermath.expected_mw, fault_count=len(kinds), faults=faults
+        step=step, expected_shed_mw=post_fault.expected_mw, fault_count=len(kinds), faults=faults
     )

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from pyomo.core import Block, ConcreteModel, Objective, quicksum
 
-from app.engines.solver import Infeasible, Outcome, Stopped, solve
+from app.engines.solver.budget import Deadline, Stopped, out_of_time
+from app.engines.solver.highs import Infeasible, Outcome, solve
 from app.engines.studies.storage_planning.case import TypicalDay
 from app.engines.studies.storage_planning.day_model import DayModel, Rating
 from app.engines.studies.storage_planning.evaluator import DayPlan
-from app.engines.studies.storage_planning.pace import Pace, out_of_time
-from app.engines.studies.storage_planning.subproblem import Goal
+from app.engines.studies.storage_planning.sizing_model import Goal
 from app.errors import SolverFailure
 
 _TOLERANCE_MW = 1e-4
 _IN_THE_SENTENCE, _IN_THE_LIST = 5, 200
-# Reserve gives way first, so that a lack of reserve is not reported as a lack of supply.
+# A shortfall of reserve weighs least, so that a lack of reserve is not reported as a lack of supply.
 _SHORTFALLS = {
     "reserve": (1, "upward reserve is short by {mw} MW"),
     "supply": (10, "supply is short of the load by {mw} MW"),
@@ -22,16 +22,19 @@ _SHORTFALLS = {
 }
 
 
-def explain(goal: Goal, pace: Pace) -> Infeasible:
-    """Name the least that would have to give way."""
+def explain(goal: Goal, deadline: Deadline) -> Infeasible:
+    """Name the smallest shortfalls with which each day would have a plan."""
     found, step_seconds = [], goal.system.case.step_seconds
+    seconds = deadline.seconds_left / len(goal.system.days)
     for day in goal.system.days:
+        if deadline.has_passed:
+            break
         model, part = _day_model(goal, day, elastic=True)
         model.cost = Objective(
             expr=quicksum(_SHORTFALLS[of][0] * mw for (of, _), mw in part.shortfalls.items())
         )
         try:
-            solve(model, {"mip_rel_gap": 0.01, "time_limit": _seconds(goal, pace)})
+            solve(model, {"mip_rel_gap": 0.01}, deadline.within(seconds))
         except SolverFailure:
             continue
         for (of, step), mw in sorted(part.shortfalls.items(), key=lambda item: item[0][1]):
@@ -57,24 +60,25 @@ def explain(goal: Goal, pace: Pace) -> Infeasible:
     )
 
 
-def least_curtailment(goal: Goal, limit: float, pace: Pace) -> Sequence[DayPlan]:
-    """Plans for the largest battery that keep the curtailment limit, or else the reason for none."""
+def least_curtailment(goal: Goal, limit: float, deadline: Deadline) -> Sequence[DayPlan]:
+    """Plans for the largest battery that meet the curtailment limit. The error says why there are none."""
     system, size = goal.system, goal.grid.size(goal.grid.box.high)
+    seconds = deadline.seconds_left / len(system.days)
 
     def least(day: TypicalDay) -> tuple[DayPlan, Outcome]:
         model, part = _day_model(goal, day, elastic=False)
         model.cost = Objective(expr=part.curtailed_mwh)
-        outcome = solve(model, {"mip_rel_gap": 1e-4, "time_limit": _seconds(goal, pace)})
+        outcome = solve(model, {"mip_rel_gap": 1e-4}, deadline.within(seconds))
         return part.plan(size), outcome
 
     try:
         plans, outcomes = zip(*map(least, system.days), strict=True)
     except Stopped:
-        raise out_of_time() from None
+        raise out_of_time("plan") from None
     if (rate := system.curtailment_rate(plans)) <= limit + 1e-9:
         return plans
     if any(outcome.status != "optimal" for outcome in outcomes):
-        raise out_of_time()
+        raise out_of_time("plan")
     raise Infeasible(
         "infeasible",
         f"No plan exists {_with_storage(goal)}: at least {rate:.3%} of the wind is curtailed, "
@@ -87,10 +91,6 @@ def _day_model(goal: Goal, day: TypicalDay, *, elastic: bool) -> tuple[ConcreteM
     model.day = Block()
     rating = Rating(size.power_mw, size.energy_mwh, size.power_mw)
     return model, DayModel(model.day, goal.system, day, rating, joint=goal.joint, elastic=elastic)
-
-
-def _seconds(goal: Goal, pace: Pace) -> float:
-    return max(pace.seconds_left(essential=True) / len(goal.system.days), 0.5)
 
 
 def _with_storage(goal: Goal) -> str:

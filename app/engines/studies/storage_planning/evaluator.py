@@ -9,7 +9,7 @@ from app.engines.components.thermal.checker import unit_costs
 from app.engines.components.thermal.unit import Group, Horizon, UnitSchedule
 from app.engines.studies.storage_planning.case import PlanningCase, Size, TypicalDay
 from app.engines.studies.storage_planning.faults import Fleet, Floats
-from app.engines.studies.storage_planning.shedding import Aftermath, Moment
+from app.engines.studies.storage_planning.shedding import PostFault, PreFault
 from app.engines.studies.storage_planning.sizes import annual_storage_cost
 
 
@@ -25,7 +25,7 @@ class DayPlan:
 
 
 class System:
-    """A case with its typical days settled."""
+    """A case with its typical days chosen."""
 
     def __init__(self, case: PlanningCase, days: Sequence[TypicalDay]) -> None:
         self.case, self.days, self.fleet = case, days, Fleet(case)
@@ -65,15 +65,15 @@ class System:
             spare_mw = np.minimum(spare_mw, sustained_mw)
         return np.maximum(spare_mw, 0.0)
 
-    def moments(self, day: TypicalDay, plan: DayPlan, size: Size) -> dict[int, Moment]:
+    def pre_fault(self, day: TypicalDay, plan: DayPlan, size: Size) -> dict[int, PreFault]:
         """By standby step. The online units of a group share its output and its reserve equally."""
         fleet, emergency_mw = self.fleet, self.emergency_mw(size, plan.battery_mw, plan.stored_mwh)
-        moments = {}
+        states = {}
         for t in self.standby_steps:
             counts = [unit.on[t] for unit in plan.units]
             online = fleet.online(counts)
             share = online / np.maximum(fleet.spread(counts), 1)
-            moments[t] = Moment(
+            states[t] = PreFault(
                 load_mw=day.load_mw[t],
                 online=online,
                 output_mw=share * fleet.spread([unit.power_mw[t] for unit in plan.units]),
@@ -81,13 +81,13 @@ class System:
                 emergency_mw=float(emergency_mw[t]),
                 battery_inertia_mws=self.case.storage.inertia_s * size.power_mw,
             )
-        return moments
+        return states
 
-    def aftermath(self, moment: Moment) -> Aftermath:
-        return Aftermath(self.case.frequency, self.fleet, moment, self.fleet.faults(moment.online))
+    def post_fault(self, state: PreFault) -> PostFault:
+        return PostFault(self.case.frequency, self.fleet, state, self.fleet.faults(state.online))
 
     def shedding_cost(self, day: TypicalDay, plan: DayPlan, size: Size) -> float:
-        expected_mw = sum(self.aftermath(m).expected_mw for m in self.moments(day, plan, size).values())
+        expected_mw = sum(self.post_fault(m).expected_mw for m in self.pre_fault(day, plan, size).values())
         return self.shedding_price(day) * expected_mw
 
     def dispatch_costs(self, day: TypicalDay, plan: DayPlan) -> dict[str, float]:

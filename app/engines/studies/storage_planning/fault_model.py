@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, quicksum
 
-from app.engines.solver import Cut, Problem
+from app.engines.solver.highs import Cut, Problem
 from app.engines.studies.storage_planning.day_model import DayModel
-from app.engines.studies.storage_planning.shedding import Moment, Plane
+from app.engines.studies.storage_planning.shedding import Plane, PreFault
 
-# The reserves at which fixed faults are touched, as fractions of the largest unit.
+# The reserves at which the shedding of fixed faults is linearised, as fractions of the largest unit.
 _RESERVE_LEVELS = (0.01, 0.1, 0.25, 0.5, 1.0)
 
 
@@ -27,18 +27,18 @@ class FixedFaults:
         block.planes = ConstraintList()
         self.cost: Any = self._system.shedding_price(day.day) * quicksum(block.expected_shed_mw.values())
 
-    def fix(self, moments: Mapping[int, Moment]) -> None:
+    def fix(self, states: Mapping[int, PreFault]) -> None:
         block, day = self._block, self._day.block
         block.planes.clear()
-        for t, moment in moments.items():
-            share = moment.online / max(moment.online.sum(), 1)
+        for t, state in states.items():
+            share = state.online / max(state.online.sum(), 1)
             for level in _RESERVE_LEVELS:
                 reserve_mw = level * float(self._system.fleet.max_mw.max())
-                aftermath = self._system.aftermath(replace(moment, reserve_mw=reserve_mw * share))
-                plane = aftermath.plane()
+                post_fault = self._system.post_fault(replace(state, reserve_mw=reserve_mw * share))
+                plane = post_fault.plane()
                 change = float(plane.reserve @ share) * (day.reserve_mw[t] - reserve_mw)
-                change += float(plane.emergency) * (day.emergency_mw[t] - moment.emergency_mw)
-                block.planes.add(aftermath.expected_mw + change - block.expected_shed_mw[t] <= 0)
+                change += float(plane.emergency) * (day.emergency_mw[t] - state.emergency_mw)
+                block.planes.add(post_fault.expected_mw + change - block.expected_shed_mw[t] <= 0)
 
 
 class ExactFaults:

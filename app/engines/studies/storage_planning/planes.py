@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.engines.studies.storage_planning.evaluator import System
-from app.engines.studies.storage_planning.shedding import Aftermath, Moment, Plane
+from app.engines.studies.storage_planning.shedding import Plane, PostFault, PreFault
 
 _KEPT_PER_STEP = 12
 _ANTICIPATED_PER_STEP = 8
@@ -16,38 +16,38 @@ _TOLERANCE_MW = 1e-5
 class Planes:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._whole_fleet = system.fleet.faults(np.ones(len(system.fleet.group), dtype=bool))
+        self._all_faults = system.fleet.faults(np.ones(len(system.fleet.group), dtype=bool))
         self.by_step: dict[int, list[Plane]] = {t: [] for t in system.standby_steps}
-        """Those that were last of use come last."""
+        """Those that were binding most recently come last."""
 
-    def refine(self, moments: Mapping[int, Moment], tolerance_mw: float) -> bool:
-        """Add planes wherever the shedding is underrated by more than this. Says whether any was."""
+    def refine(self, states: Mapping[int, PreFault], tolerance_mw: float) -> bool:
+        """Add planes wherever the shedding is underestimated by more than this. Says whether any was."""
         system, added = self._system, False
-        for t, moment in moments.items():
+        for t, state in states.items():
             planes = self.by_step[t]
-            height = max((plane(moment) for plane in planes), default=0.0)
-            highest = [plane for plane in planes if plane(moment) >= height - _TOLERANCE_MW]
+            height = max((plane(state) for plane in planes), default=0.0)
+            highest = [plane for plane in planes if plane(state) >= height - _TOLERANCE_MW]
             planes[:] = [plane for plane in planes if plane not in highest] + highest
             # The first is a little low here but good for any commitment. The second is exact for this one.
-            general = Aftermath(system.case.frequency, system.fleet, moment, self._whole_fleet)
-            for plane in (general.plane(), system.aftermath(moment).plane()):
-                if plane(moment) > max(height, 0.0) + max(tolerance_mw, _TOLERANCE_MW):
+            general = PostFault(system.case.frequency, system.fleet, state, self._all_faults)
+            for plane in (general.plane(), system.post_fault(state).plane()):
+                if plane(state) > max(height, 0.0) + max(tolerance_mw, _TOLERANCE_MW):
                     planes.append(plane)
-                    height, added = plane(moment), True
+                    height, added = plane(state), True
         return added
 
-    def anticipate(self, moments: Mapping[int, Moment]) -> None:
+    def anticipate(self, states: Mapping[int, PreFault]) -> None:
         """Add planes for the commitments nearest to these, which a search would otherwise find one by one."""
-        for t, moment in moments.items():
-            for nearby in self._nearby(moment):
-                plane = self._system.aftermath(nearby).plane()
+        for t, state in states.items():
+            for nearby in self._nearby(state):
+                plane = self._system.post_fault(nearby).plane()
                 if plane(nearby) > max((known(nearby) for known in self.by_step[t]), default=0.0):
                     self.by_step[t].append(plane)
 
-    def _nearby(self, moment: Moment) -> list[Moment]:
+    def _nearby(self, state: PreFault) -> list[PreFault]:
         """The same output from a unit more, a unit fewer, or both. All headroom is held as reserve."""
-        fleet, output_mw = self._system.fleet, moment.output_mw.sum()
-        counts = np.bincount(fleet.group, weights=moment.online)
+        fleet, output_mw = self._system.fleet, state.output_mw.sum()
+        counts = np.bincount(fleet.group, weights=state.online)
         moves = np.vstack([np.zeros_like(counts), np.eye(len(counts))])
         options = np.unique(
             [fleet.online(counts + more - fewer) for more in moves for fewer in moves], axis=0
@@ -59,7 +59,7 @@ class Planes:
             online, spare = options[index], (high_mw[index] - output_mw) / (high_mw[index] - low_mw[index])
             reserve_mw = spare * (fleet.max_mw - fleet.min_mw) * online
             output = fleet.max_mw * online - reserve_mw
-            nearby.append(replace(moment, online=online, output_mw=output, reserve_mw=reserve_mw))
+            nearby.append(replace(state, online=online, output_mw=output, reserve_mw=reserve_mw))
         return nearby
 
     def thin(self) -> None:

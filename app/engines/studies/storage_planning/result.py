@@ -135,7 +135,7 @@ class PlanningResult(Schema):
     """Present if the typical days were picked from a year."""
     cases: dict[CaseName, StoragePlan]
     joint_without_storage: StoragePlan | None
-    """The rules of `joint` with no battery. What `joint` saves on this is the battery's doing."""
+    """`joint` with no battery. The difference between their costs is what the battery saves."""
     unsolved: dict[str, Notice]
     """Why a case has no plan, by its name."""
     warnings: list[Notice]

@@ -3,20 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from app.engines.solver import Infeasible
+from app.engines.solver.budget import SearchBudget, TimeBudget
+from app.engines.solver.highs import Infeasible
 from app.engines.solver.progress import Report, unreported
 from app.engines.studies.storage_planning.answer import Answer, describe
 from app.engines.studies.storage_planning.case import PlanningCase, Size
 from app.engines.studies.storage_planning.cautions import cautions
 from app.engines.studies.storage_planning.checker import plan_violations
+from app.engines.studies.storage_planning.decomposition import KnownPlan
 from app.engines.studies.storage_planning.diagnosis import explain, least_curtailment
 from app.engines.studies.storage_planning.emergency import size_for_emergencies
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
-from app.engines.studies.storage_planning.pace import Pace
 from app.engines.studies.storage_planning.result import GapProof, PlanningResult
-from app.engines.studies.storage_planning.search import SizeSearch
+from app.engines.studies.storage_planning.search import search_sizes
 from app.engines.studies.storage_planning.sizes import NO_STORAGE, Point, SizeGrid
-from app.engines.studies.storage_planning.subproblem import Goal
+from app.engines.studies.storage_planning.sizing_model import Goal
 from app.engines.studies.storage_planning.typical_days import pick_typical_days
 from app.errors import SolverFailure
 from app.schema import Notice
@@ -24,6 +25,7 @@ from app.schema import Notice
 _BASELINE = "joint_without_storage"
 # In the order of solving, each with its share of the time. A later one may start from an earlier one's plan.
 _WEIGHTS = {"no_storage": 1.0, "emergency": 0.1, "peak_shaving": 4.0, _BASELINE: 2.0, "joint": 7.0}
+_SMALLEST_GAP = 1e-5
 _OBJECTIVES = {
     False: "The total cost without shedding, which this case does not minimise.",
     True: "The total cost, with every fault sized by the plan's own dispatch.",
@@ -31,10 +33,11 @@ _OBJECTIVES = {
 
 
 def plan_storage(case: PlanningCase, report: Report = unreported) -> PlanningResult:
+    budget = TimeBudget(case.time_limit_s, report)
     days, selection = pick_typical_days(case.year, case.steps) if case.year else (case.typical_days, None)
     system = System(case, days)
     wanted = [*case.cases, *([_BASELINE] if "joint" in case.cases else [])]
-    answers, failures = _solve_cases(system, wanted, report)
+    answers, failures = _solve_cases(system, wanted, budget)
     if not any(name in answers for name in case.cases):
         raise _one_failure({name: failures[name] for name in case.cases})
     plans = {name: describe(system, answers[name]) for name in wanted if name in answers}
@@ -62,17 +65,20 @@ def plan_storage(case: PlanningCase, report: Report = unreported) -> PlanningRes
 
 
 def _solve_cases(
-    system: System, wanted: Sequence[str], report: Report
+    system: System, wanted: Sequence[str], request: TimeBudget
 ) -> tuple[dict[str, Answer], dict[str, SolverFailure]]:
     needed = {*wanted, *(["no_storage"] if "emergency" in wanted else [])}
-    pace = Pace(system.case.time_limit_s, sum(_WEIGHTS[name] for name in needed), report)
+    names, gap = [name for name in _WEIGHTS if name in needed], max(system.case.mip_gap, _SMALLEST_GAP)
+    weights = [_WEIGHTS[name] for name in names]
     answers: dict[str, Answer] = {}
     failures: dict[str, SolverFailure] = {}
-    for name in (name for name in _WEIGHTS if name in needed):
-        pace.begin(name, _WEIGHTS[name])
+    for place, (name, weight) in enumerate(zip(names, weights, strict=True)):
+        budget = request.next_search(
+            gap, name, time_share=weight / sum(weights[place:]), progress_share=weight / sum(weights)
+        )
         try:
             if name != "emergency":
-                answers[name] = _optimise(_goal(system, name), pace, list(answers.values()))
+                answers[name] = _optimise(_goal(system, name), budget, list(answers.values()))
             elif failure := failures.get("no_storage"):
                 raise type(failure)(failure.code, f"It keeps the dispatch of no_storage. {failure.detail}")
             else:
@@ -88,8 +94,8 @@ def _goal(system: System, name: str) -> Goal:
     return Goal(system, grid, joint=name in ("joint", _BASELINE))
 
 
-def _optimise(goal: Goal, pace: Pace, earlier: Sequence[Answer]) -> Answer:
-    """The curtailment limit ties the days together, which is slow, so it is added only if it is broken."""
+def _optimise(goal: Goal, budget: SearchBudget, earlier: Sequence[Answer]) -> Answer:
+    """The curtailment limit ties the days together, which is slow, so it is added only if it is exceeded."""
     system, limit = goal.system, goal.system.case.max_curtailment_rate
     known = list(_known_plans(goal, earlier))
 
@@ -97,28 +103,28 @@ def _optimise(goal: Goal, pace: Pace, earlier: Sequence[Answer]) -> Answer:
         return limit is None or system.curtailment_rate(plans) <= limit + 1e-9
 
     try:
-        search = SizeSearch(goal, pace)
-        search.run(known)
+        search = search_sizes(goal, budget, known)
     except Infeasible:
-        raise explain(goal, pace) from None
+        raise explain(goal, budget.final_deadline) from None
     if limit is not None and not is_allowed(search.best.plans):
         known += [(found.point, found.plans) for found in search.costed.values() if is_allowed(found.plans)]
-        known = known or [(goal.grid.box.high, least_curtailment(goal, limit, pace))]
-        search = SizeSearch(replace(goal, max_curtailed_mwh=limit * system.wind_mwh), pace, search.lower)
-        search.run(known)
-    best, is_sized = search.best, goal.grid.box.low != goal.grid.box.high
+        known = known or [(goal.grid.box.high, least_curtailment(goal, limit, budget.final_deadline))]
+        limited = replace(goal, max_curtailed_mwh=limit * system.wind_mwh)
+        search = search_sizes(limited, budget, known, search.size_bounds)
+    best, is_sized = search.best, not goal.grid.box.is_point
+    bound, shown = min(budget.bound, best.cost), {best.point, *search.searched_sizes} if is_sized else set()
     covers = f"The bound holds for every dispatch at {'every size allowed' if is_sized else 'this size'}."
-    compared = [found for found in search.compared if is_sized and is_allowed(found.plans)]
+    compared = [found for point, found in search.costed.items() if point in shown and is_allowed(found.plans)]
     return Answer(
         goal.grid.size(best.point),
         best.plans,
-        GapProof(covers=f"{_OBJECTIVES[goal.joint]} {covers}", objective=best.cost, bound=search.bound),
+        GapProof(covers=f"{_OBJECTIVES[goal.joint]} {covers}", objective=best.cost, bound=bound),
         {goal.grid.size(found.point): (found.cost, found.plans) for found in compared},
     )
 
 
-def _known_plans(goal: Goal, earlier: Sequence[Answer]) -> Iterator[tuple[Point, Sequence[DayPlan]]]:
-    """Each case keeps the rules of those after it, so their plans are open to it if their sizes are."""
+def _known_plans(goal: Goal, earlier: Sequence[Answer]) -> Iterator[KnownPlan]:
+    """An earlier case's plan meets the constraints of a later one, if its size is allowed there."""
 
     def place(size: Size) -> Point:
         low, step = goal.grid.smallest, goal.grid.step

@@ -11,13 +11,13 @@ import numpy as np
 from app.engines.studies.storage_planning.case import Frequency
 from app.engines.studies.storage_planning.faults import FaultList, Flags, Fleet, Floats
 
-# The cone's slope is infinite where inertia or reserve is zero, so it is touched just beside that.
+# The cone's slope is infinite where inertia or reserve is zero, so the tangent is taken just above zero.
 _LEAST_INERTIA_MWS = 1e-2
 _LEAST_RESERVE_MW = 1e-4
 
 
 @dataclass(frozen=True)
-class Moment:
+class PreFault:
     """The system just before a fault. Arrays have one entry for each unit of the fleet."""
 
     load_mw: float
@@ -30,7 +30,7 @@ class Moment:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """A linear function of a `Moment` that is never above its expected shedding, whatever is online."""
+    """A linear function of a `PreFault` that is never above its expected shedding, whatever is online."""
 
     constant: float
     online: Floats
@@ -39,29 +39,27 @@ class Plane:
     emergency: float
     battery_inertia: float
 
-    def __call__(self, moment: Moment) -> float:
-        units = (
-            self.online @ moment.online + self.output @ moment.output_mw + self.reserve @ moment.reserve_mw
-        )
-        battery = self.emergency * moment.emergency_mw + self.battery_inertia * moment.battery_inertia_mws
+    def __call__(self, state: PreFault) -> float:
+        units = self.online @ state.online + self.output @ state.output_mw + self.reserve @ state.reserve_mw
+        battery = self.emergency * state.emergency_mw + self.battery_inertia * state.battery_inertia_mws
         return float(self.constant + units + battery)
 
 
-class Aftermath:
+class PostFault:
     """What each fault leaves. A tripped unit takes its output, inertia and reserve with it."""
 
-    def __init__(self, frequency: Frequency, fleet: Fleet, moment: Moment, faults: FaultList) -> None:
-        self.faults, self._fleet, self._moment = faults, fleet, moment
+    def __init__(self, frequency: Frequency, fleet: Fleet, state: PreFault, faults: FaultList) -> None:
+        self.faults, self._fleet, self._moment = faults, fleet, state
         left = ~faults.tripped
-        self.loss_mw: Floats = faults.tripped @ moment.output_mw
-        self.reserve_mw: Floats = left @ moment.reserve_mw
-        self.inertia_mws: Floats = left @ (fleet.inertia_mws * moment.online) + moment.battery_inertia_mws
+        self.loss_mw: Floats = faults.tripped @ state.output_mw
+        self.reserve_mw: Floats = left @ state.reserve_mw
+        self.inertia_mws: Floats = left @ (fleet.inertia_mws * state.online) + state.battery_inertia_mws
         self._relief = frequency.load_damping_per_hz * frequency.max_steady_deviation_hz
         self._cone = (
             4 * frequency.max_deviation_hz / (frequency.nominal_hz * frequency.primary_response_time_s)
         )
-        deficit_mw = self.loss_mw - moment.emergency_mw
-        self._steady_mw = (deficit_mw - self.reserve_mw - self._relief * moment.load_mw) / (1 - self._relief)
+        deficit_mw = self.loss_mw - state.emergency_mw
+        self._steady_mw = (deficit_mw - self.reserve_mw - self._relief * state.load_mw) / (1 - self._relief)
         self._nadir_mw = deficit_mw - np.sqrt(self._cone * self.inertia_mws * self.reserve_mw)
         self.shed_mw: Floats = np.maximum(np.maximum(self._steady_mw, self._nadir_mw), 0.0)
         self.expected_mw = float(faults.probability @ self.shed_mw)

@@ -33,6 +33,10 @@ class Box(NamedTuple):
     low: Point
     high: Point
 
+    @property
+    def is_point(self) -> bool:
+        return self.low == self.high
+
     def holds(self, point: Point) -> bool:
         return point.covers(self.low) and self.high.covers(point)
 

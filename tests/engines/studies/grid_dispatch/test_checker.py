@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import pytest
 
-from app.engines.solver.progress import unreported
+from app.engines.solver.budget import TimeBudget
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.checker import violations
 from app.engines.studies.grid_dispatch.dispatch import dispatch
@@ -17,7 +17,7 @@ U1, U2 = 0, 1
 @pytest.fixture(scope="module")
 def solved():
     case = GridCase.model_validate(hours(0, 3, mip_gap=0.01))
-    return case, dispatch(case, 60, unreported).schedule
+    return case, dispatch(case, TimeBudget(60).next_search(case.mip_gap)).schedule
 
 
 def codes(case, schedule):

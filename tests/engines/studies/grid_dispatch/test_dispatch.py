@@ -1,12 +1,13 @@
 """Cases small enough to work out by hand."""
 
-from types import SimpleNamespace
-
 import pytest
 
-from app.engines.solver import Infeasible
+from app.engines.solver.highs import Infeasible
+from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.example import hourly_fields, ten_unit_fields
+from app.engines.studies.grid_dispatch.run import run_dispatch
 from app.engines.studies.grid_dispatch.tables import result_tables
+from app.errors import SolverFailure
 from tests.engines.studies.grid_dispatch.systems import battery, hours, solve, system, unit
 
 TIERS = [{"below_fraction": 0.5, "cost_per_mwh": 60}, {"below_fraction": 0.4, "cost_per_mwh": 150}]
@@ -101,7 +102,8 @@ def test_spinning_reserve_brings_a_unit_online():
     assert result.units["B"].on == [False, True]
 
 
-def test_a_time_limit_returns_the_best_schedule_with_its_gap():
+def test_a_very_short_time_limit_returns_the_first_schedule_with_its_gap(solver_clock):
+    solver_clock.seconds_per_solve = 0.5
     result = solve(hourly_fields() | {"time_limit_s": 0.01, "mip_gap": 1e-6, "model": "paper"})
 
     assert result.status == "feasible"
@@ -110,14 +112,25 @@ def test_a_time_limit_returns_the_best_schedule_with_its_gap():
     assert "time_limit" in [warning.code for warning in result.warnings]
 
 
-def test_the_solves_of_a_request_share_one_grace(monkeypatch):
-    readings = iter([0, 0, 39, 41])
-    monkeypatch.setattr(
-        "app.engines.studies.grid_dispatch.run.time", SimpleNamespace(monotonic=lambda: next(readings))
-    )
+@pytest.mark.parametrize("limit_s", [0.01, 8])
+def test_no_schedule_within_the_limit_or_five_seconds_is_a_time_limit_error(solver_clock, limit_s):
+    solver_clock.seconds_per_solve = 9
+
+    with pytest.raises(SolverFailure, match="No schedule was found within time_limit_s") as failure:
+        solve(system([50], unit("A", 0, 100, 20), time_limit_s=limit_s))
+
+    assert failure.value.code == "time_limit"
+    assert solver_clock.latest_end() == pytest.approx(max(limit_s, 5))
+
+
+def test_the_solves_of_a_request_share_one_time_limit(solver_clock):
+    def report(progress):
+        if progress.detail.endswith("prices"):
+            solver_clock.now += 6
+
     asked = {"battery": battery(), "compare": ["no_battery", "no_battery_sfr"], "time_limit_s": 10}
 
-    result = solve(system([50], unit("A", 0, 100, 20), **asked))
+    result = run_dispatch(GridCase.model_validate(system([50], unit("A", 0, 100, 20), **asked)), report)
 
     assert [variant.status for variant in result.comparisons.values()] == ["optimal", "unsolved"]
     assert "time_limit_s" in result.comparisons["no_battery_sfr"].detail

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import pyomo.core as pyo
 
-from app.engines.solver import solve
+from app.engines.solver.highs import solve
 
 _BIG_MW = 2000
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.engines.studies.storage_planning.evaluator import System
-from app.engines.studies.storage_planning.shedding import Aftermath, Moment
+from app.engines.studies.storage_planning.shedding import PostFault, PreFault
 from app.engines.studies.storage_planning.sizes import annual_storage_cost
 from tests.engines.studies.storage_planning.systems import rts_24, tiny
 
@@ -42,18 +42,18 @@ def test_only_units_that_are_online_can_trip():
 
 def test_shedding_by_hand():
     grid = system(tiny())
-    moment = Moment(200, np.ones(3, bool), np.array([70.0, 70, 20]), np.array([30.0, 30, 0]), 10, 50)
+    state = PreFault(200, np.ones(3, bool), np.array([70.0, 70, 20]), np.array([30.0, 30, 0]), 10, 50)
     shed_mw = dict(
-        zip(map(tuple, grid.fleet.faults(moment.online).tripped), grid.aftermath(moment).shed_mw, strict=True)
+        zip(map(tuple, grid.fleet.faults(state.online).tripped), grid.post_fault(state).shed_mw, strict=True)
     )
     # 630 MW s and 30 MW are left, and Eq. 10 lets them hold sqrt(4 * 2.5 * 630 * 30 / (50 * 10)) MW.
     assert shed_mw[True, False, False] == pytest.approx(70 - 10 - 378**0.5)
     assert shed_mw[False, False, True] == 0
     # With no reserve left nothing stops the fall, so the whole deficit goes.
     assert shed_mw[True, True, False] == pytest.approx(140 - 10)
-    thin = Moment(200, moment.online, moment.output_mw, np.array([2.0, 2, 0]), 10, 50)
+    thin = PreFault(200, state.online, state.output_mw, np.array([2.0, 2, 0]), 10, 50)
     # Eq. 9 binds: 70 - 10 - 2 - shed = 0.03 * 0.2 * (200 - shed).
-    assert grid.aftermath(thin).shed_mw[0] == pytest.approx((58 - 1.2) / 0.994)
+    assert grid.post_fault(thin).shed_mw[0] == pytest.approx((58 - 1.2) / 0.994)
 
 
 def random_moment(grid, generator):
@@ -62,31 +62,31 @@ def random_moment(grid, generator):
     output_mw = fleet.spread([generator.uniform(unit.min_mw, unit.max_mw) for unit in units]) * online
     reserve_mw = (fleet.max_mw - output_mw) * fleet.spread(generator.choice([0, 0.5, 1], len(units))) * online
     power_mw = generator.choice([0, 50, 300])
-    return Moment(1800, online, output_mw, reserve_mw, generator.uniform(0, power_mw), 5 * power_mw)
+    return PreFault(1800, online, output_mw, reserve_mw, generator.uniform(0, power_mw), 5 * power_mw)
 
 
 @pytest.mark.parametrize("sampling", [None, {"samples": 300, "seed": 4}])
 def test_a_plane_touches_its_own_moment_and_is_below_every_other(sampling):
     """The proof of the gap rests on this."""
     grid, generator = system(rts_24(faults={"sampling": sampling})), np.random.default_rng(0)
-    moments = [random_moment(grid, generator) for _ in range(120)]
-    expected_mw = np.array([grid.aftermath(moment).expected_mw for moment in moments])
+    states = [random_moment(grid, generator) for _ in range(120)]
+    expected_mw = np.array([grid.post_fault(state).expected_mw for state in states])
     whole_fleet = grid.fleet.faults(np.ones(11, bool))
-    for moment, own_mw in zip(moments, expected_mw, strict=True):
-        exact = grid.aftermath(moment).plane()
-        assert exact(moment) == pytest.approx(own_mw, abs=0.02)
-        for plane in (exact, Aftermath(grid.case.frequency, grid.fleet, moment, whole_fleet).plane()):
-            assert np.all([plane(other) for other in moments] <= expected_mw + 1e-9)
+    for state, own_mw in zip(states, expected_mw, strict=True):
+        exact = grid.post_fault(state).plane()
+        assert exact(state) == pytest.approx(own_mw, abs=0.02)
+        for plane in (exact, PostFault(grid.case.frequency, grid.fleet, state, whole_fleet).plane()):
+            assert np.all([plane(other) for other in states] <= expected_mw + 1e-9)
 
 
 def test_sampling_follows_its_seed_and_approaches_enumeration():
     def expected_mw(sampling):
         grid = system(rts_24(faults={"sampling": sampling}))
         online = grid.fleet.online([1, 3, 1, 2])
-        moment = Moment(
+        state = PreFault(
             1800, online, 0.9 * grid.fleet.max_mw * online, 0.1 * grid.fleet.max_mw * online, 50, 250
         )
-        return grid.aftermath(moment).expected_mw
+        return grid.post_fault(state).expected_mw
 
     drawn = [expected_mw({"samples": 40_000, "seed": seed}) for seed in (1, 1, 2)]
     assert drawn[0] == drawn[1] != drawn[2]

@@ -4,15 +4,14 @@ from itertools import product
 
 import pytest
 
-from app.engines.solver import Infeasible
-from app.engines.solver.progress import unreported
+from app.engines.solver.budget import TimeBudget
+from app.engines.solver.highs import Infeasible
 from app.engines.studies.storage_planning.case import Size
 from app.engines.studies.storage_planning.evaluator import System
-from app.engines.studies.storage_planning.pace import Pace
 from app.engines.studies.storage_planning.run import plan_storage
-from app.engines.studies.storage_planning.search import SizeSearch
+from app.engines.studies.storage_planning.search import search_sizes
 from app.engines.studies.storage_planning.sizes import SizeGrid
-from app.engines.studies.storage_planning.subproblem import Goal
+from app.engines.studies.storage_planning.sizing_model import Goal
 from tests.engines.studies.storage_planning.bilevel import Bilevel
 from tests.engines.studies.storage_planning.systems import one_day, tiny
 
@@ -31,10 +30,8 @@ def brute_force(name):
     case, costs = tiny(), {}
     system = System(case, case.typical_days)
     for power_mw, energy_mwh in SIZES:
-        pace, grid = Pace(900, 1, unreported), SizeGrid.single(Size(power_mw=power_mw, energy_mwh=energy_mwh))
-        pace.begin(name, 1)
-        search = SizeSearch(Goal(system, grid, joint=name == "joint"), pace)
-        search.run()
+        grid = SizeGrid.single(Size(power_mw=power_mw, energy_mwh=energy_mwh))
+        search = search_sizes(Goal(system, grid, joint=name == "joint"), TimeBudget(900).next_search(1e-5))
         costs[power_mw, energy_mwh] = search.best.cost
     return costs
 

@@ -1,10 +1,9 @@
-import time
 from functools import cache
 
 import numpy as np
 import pytest
 
-from app.engines.solver import Infeasible
+from app.engines.solver.highs import Infeasible
 from app.engines.studies.storage_planning import run as planner
 from app.engines.studies.storage_planning.example import example
 from app.engines.studies.storage_planning.result import PlanningResult
@@ -232,15 +231,11 @@ def test_a_short_year_and_likely_faults_beyond_k_are_pointed_out():
     assert codes(result) == ["short_year", "faults_left_out"]
 
 
-def test_the_time_limit_returns_the_best_plan_so_far_with_its_true_gap(monkeypatch):
-    """The clock jumps past the limit once there is a first plan, so the machine's speed plays no part."""
-    clock, skipped = time.monotonic, [0.0]
-    monkeypatch.setattr("app.engines.studies.storage_planning.pace.monotonic", lambda: clock() + skipped[0])
-
+def test_the_time_limit_returns_the_best_plan_so_far_with_its_true_gap(solver_clock):
     def report(progress):
-        skipped[0] += 1000 if progress.detail.startswith("joint: costing") else 1
+        if progress.detail.startswith("joint: costing"):
+            solver_clock.now += 1000
 
-    monkeypatch.setattr("app.engines.studies.storage_planning.pace._SECONDS_BETWEEN_REPORTS", 0)
     result = plan_storage(tiny(time_limit_s=900), report)
     plan = result.cases["joint"]
     assert (result.status, plan.status, result.violations) == ("feasible", "feasible", [])
@@ -254,6 +249,14 @@ def test_no_plan_within_the_time_limit_is_an_error_that_names_the_limit():
     assert failure.value.code == "time_limit"
 
 
+@pytest.mark.parametrize("limit_s", [45, 125, 305])
+def test_no_solve_starts_after_the_time_limit_or_may_run_past_it(solver_clock, limit_s):
+    solver_clock.seconds_per_solve = 10
+    result = checked(tiny(cases=["peak_shaving", "joint"], time_limit_s=limit_s))
+    assert result.status == "feasible"
+    assert solver_clock.latest_end() <= limit_s + 1e-6
+
+
 def test_the_study_runs_as_a_job(api):
     result = api.result("/studies/storage-planning", tiny(cases=["emergency"]).model_dump(mode="json"))
     assert result["violations"] == []
@@ -263,7 +266,6 @@ def test_the_study_runs_as_a_job(api):
 
 
 def test_a_case_whose_share_of_the_time_is_gone_still_gets_a_plan_while_the_request_has_time(monkeypatch):
-    monkeypatch.setattr("app.engines.studies.storage_planning.pace._SHORTEST_SOLVE_S", 1e-9)
     monkeypatch.setitem(planner._WEIGHTS, "peak_shaving", 1e-12)
     result = checked(tiny(cases=["peak_shaving", "joint"], mip_gap=0.01))
     assert result.unsolved == {}
