@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from app.engines.components.storage.examples import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
 from app.engines.studies.fleet_dispatch.case import FleetCase
 from app.engines.studies.fleet_dispatch.run import run_fleet
 from app.engines.studies.storage_operation.case import OperationCase
-from app.engines.studies.storage_operation.example import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
 from app.engines.studies.storage_operation.run import run_operation
 from benchmarks.support import Figure, public_data
 

@@ -68,3 +68,13 @@ def test_a_plan_shows_a_fractional_size_and_each_unsolved_case_once():
 def test_a_small_short_operation_is_told_in_figures_that_fit_it(fields, says):
     result = assets.operate(assets.battery(power_mw=0.05, energy_mwh=0.1), **fields)
     assert page("storage-operation", result).answer == f"The battery plant {says}."
+
+
+def test_the_dispatch_tree_puts_each_asset_below_the_centre_that_controls_it():
+    study = STUDIES["fleet-dispatch"]
+    result = study.run(study.example())
+    names = [row[0].replace("\N{EM SPACE}" * 2, ".") for row in page("fleet-dispatch", result).tables[0].rows]
+    assert names[:5] == ["National", "└─ Upper lake", "└─ North", ".└─ Salt cavern", ".└─ Coast"]
+    top, *below = next(table for table in study.tables(result) if table.name == "tree").records()
+    assert len(below) == 5 + 6
+    assert top["cost"] == pytest.approx(sum(row["cost"] for row in below if row["kind"] != "centre"))

@@ -34,7 +34,7 @@ class Study(Generic[Case, Result]):
     """A module-level function: it is sent to a solver process by name."""
     example: Callable[[], Case]
     tables: Callable[[Result], list[Table]]
-    """The result as tables, for download."""
+    """The result as tables. The downloads hold them all, and the result page shows some of their columns."""
     inline_files: Callable[[Any, ReadFile], Any] | None = None
     """Replaces the names of files in a case's JSON by their data. Only the command line calls it."""
     stored: StoredInput[Case] | None = None

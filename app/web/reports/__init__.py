@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from app.engines.studies.study import Study
+from app.web.formatting import cell, words
 from app.web.rendering import STATIC, plotly_script, templates
 from app.web.reports import backtest, economics, fleet, grid, market, operation, planning
-from app.web.reports.report import Report
+from app.web.reports.report import Column, Report, page_table
 
 PAGES: dict[str, Callable[[Any], Report]] = {
     "backtest": backtest.describe,
@@ -25,7 +26,11 @@ def describe(study: Study[Any, Any], result: BaseModel) -> Report:
     """A study with no page of its own shows its tables."""
     if study.name in PAGES:
         return PAGES[study.name](result)
-    return Report("", study.summary, [], [], study.tables(result))
+    tables = [
+        page_table(words(table.name), table.records(), [Column(words(c), cell, c) for c in table.columns])
+        for table in study.tables(result)
+    ]
+    return Report("", study.summary, [], [], tables)
 
 
 def standalone_page(study: Study[Any, Any], result: BaseModel) -> str:

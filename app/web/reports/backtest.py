@@ -2,11 +2,12 @@
 
 from app.engines.studies.backtest.case import Strategy
 from app.engines.studies.backtest.result import BacktestResult
+from app.engines.studies.backtest.tables import strategies_table
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, limit, percents
 from app.web.formatting import money, number, percent
-from app.web.reports.report import Figure, Report
+from app.web.reports.report import Column, Figure, Report, as_number, as_percent, page_table
 
 _STRATEGIES: dict[Strategy, tuple[str, str]] = {
     "pfr_only": ("Regulation only", charts.PURPLE),
@@ -44,7 +45,7 @@ def describe(result: BacktestResult) -> Report:
         answer,
         figures,
         _charts(result, winner),
-        _tables(result),
+        [_table(result)],
         result.warnings,
         result.violations,
     )
@@ -86,24 +87,18 @@ def _charts(result: BacktestResult, winner: Strategy) -> list[Chart]:
     ]
 
 
-def _tables(result: BacktestResult) -> list[Table]:
-    columns = ["Strategy", "Total", "Regulation", "Energy", "Penalty", "Net of deviation", "Failed", "Droop"]
-    rows = [
-        [
-            _STRATEGIES[name][0],
-            *map(
-                number, (one.total_revenue, one.pfr_revenue, one.energy_revenue, one.penalty, one.net_revenue)
-            ),
-            percent(one.failure_rate, 3),
-            number(one.mean_droop, 1),
-            number(one.equivalent_cycles, 1),
-            percent(one.forecast.skill if one.forecast else None, 1),
-            percent(one.forecast.margin_held_rate if one.forecast else None, 1),
-        ]
-        for name, one in result.strategies.items()
+def _table(result: BacktestResult) -> Table:
+    columns = [
+        Column("Strategy", lambda name: _STRATEGIES[name][0], "strategy"),
+        Column("Total", number, "total_revenue"),
+        Column("Regulation", number, "pfr_revenue"),
+        Column("Energy", number, "energy_revenue"),
+        Column("Penalty", number, "penalty"),
+        Column("Net of deviation", number, "net_revenue"),
+        Column("Failed", as_percent(3), "failure_rate"),
+        Column("Droop", as_number(1), "mean_droop"),
+        Column("Cycles", as_number(1), "equivalent_cycles"),
+        Column("Forecast skill", as_percent(1), "forecast_skill"),
+        Column("Margins held", as_percent(1), "margin_held_rate"),
     ]
-    return [
-        Table(
-            f"The whole run, {result.currency}", [*columns, "Cycles", "Forecast skill", "Margins held"], rows
-        )
-    ]
+    return page_table(f"The whole run, {result.currency}", strategies_table(result).records(), columns)

@@ -3,11 +3,12 @@
 from itertools import accumulate
 
 from app.engines.studies.economics.result import CostItems, EconomicsResult, Returns
+from app.engines.studies.economics.tables import cash_flow_table
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour
 from app.web.formatting import money, number, percent, words
-from app.web.reports.report import Figure, Report
+from app.web.reports.report import Column, Figure, Report, page_table
 
 
 def describe(result: EconomicsResult) -> Report:
@@ -25,7 +26,7 @@ def describe(result: EconomicsResult) -> Report:
         Figure("Levelised cost", number(result.levelised_cost_per_mwh, 0, f"{currency}/MWh")),
         Figure("Cycles a year", number(result.cycles_per_year)),
     ]
-    return Report(result.name, answer, figures, _charts(result), _tables(result), result.warnings)
+    return Report(result.name, answer, figures, _charts(result), [_table(result)], result.warnings)
 
 
 def _irr(label: str, returns: Returns) -> Figure:
@@ -70,25 +71,7 @@ def _charts(result: EconomicsResult) -> list[Chart]:
     ]
 
 
-def _tables(result: EconomicsResult) -> list[Table]:
-    columns = [
-        "Year",
-        "Discharged, MWh",
-        "Revenue",
-        "Costs",
-        "Project cash flow",
-        "Equity cash flow",
-        "Loan balance",
-    ]
-    rows = [
-        [
-            str(year.year),
-            *map(
-                number,
-                (year.discharged_mwh, sum(dict(year.revenue).values()), sum(dict(year.costs).values())),
-            ),
-            *map(number, (year.project_cash_flow, year.equity_cash_flow, year.loan_balance)),
-        ]
-        for year in result.years
-    ]
-    return [Table(f"Year by year, {result.currency}", columns, rows)]
+def _table(result: EconomicsResult) -> Table:
+    amounts = ("discharged_mwh", "revenue", "costs", "project_cash_flow", "equity_cash_flow", "loan_balance")
+    columns = [Column("Year", str, "year"), *(Column(words(field), number, field) for field in amounts)]
+    return page_table(f"Year by year, {result.currency}", cash_flow_table(result).records(), columns)

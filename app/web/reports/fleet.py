@@ -1,13 +1,12 @@
 """The dispatch tree, and how a target was split down it."""
 
-from collections.abc import Iterator
-
 from app.engines.studies.fleet_dispatch.result import FleetResult
-from app.series.table import Cell, Table
+from app.engines.studies.fleet_dispatch.tables import tree_table
+from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour, negated, percents, step
 from app.web.formatting import money, number, words
-from app.web.reports.report import Figure, Report, gap_figure, time_axis
+from app.web.reports.report import Column, Figure, Report, as_number, gap_figure, page_table, time_axis
 
 _MOST_LINES = 8
 
@@ -27,16 +26,9 @@ def describe(result: FleetResult) -> Report:
         Figure("Assets", number(len(result.assets))),
         gap_figure(result.status, result.gap),
     ]
-    columns = [
-        "Centre or asset",
-        "Level",
-        "Kind",
-        "Discharged, MWh",
-        "Charged, MWh",
-        f"Cost, {result.currency}",
-    ]
-    tree = Table("The dispatch tree", columns, list(_branch(result, result.target_centre, "", "")))
-    return Report(result.name, answer, figures, _charts(result), [tree], result.warnings, result.violations)
+    return Report(
+        result.name, answer, figures, _charts(result), [_tree(result)], result.warnings, result.violations
+    )
 
 
 def _charts(result: FleetResult) -> list[Chart]:
@@ -70,21 +62,16 @@ def _charts(result: FleetResult) -> list[Chart]:
     ]
 
 
-def _branch(result: FleetResult, name: str, lead: str, indent: str) -> Iterator[list[Cell]]:
-    def row(label: str, level: str, kind: str, power_mw: list[float], cost: float) -> list[Cell]:
-        hours = result.step_seconds / 3600
-        energy = (sum(max(sign * mw, 0.0) for mw in power_mw) * hours for sign in (1, -1))
-        return [label, level, kind, *(number(mwh, 1) for mwh in energy), number(cost)]
+def _tree(result: FleetResult) -> Table:
+    def indented(name: str, depth: int) -> str:
+        return "\N{EM SPACE}" * 2 * (depth - 1) + f"└─ {name}" if depth else name
 
-    centre = result.centres[name]
-    yield row(lead + name, centre.level, "centre", centre.power_mw, centre.cost)
-    assets = [(key, asset) for key, asset in result.assets.items() if asset.centre == name]
-    children = [key for key, child in result.centres.items() if child.parent == name]
-    for position, (key, asset) in enumerate(assets, start=1):
-        fork = "└─ " if position == len(assets) and not children else "├─ "
-        yield row(
-            indent + fork + key, asset.level, asset.technology.replace("_", " "), asset.power_mw, asset.cost
-        )
-    for child in children:
-        fork, rail = ("└─ ", "     ") if child == children[-1] else ("├─ ", "│   ")
-        yield from _branch(result, child, indent + fork, indent + rail)
+    columns = [
+        Column("Centre or asset", indented, "name", "depth"),
+        Column("Level", str, "level"),
+        Column("Kind", lambda kind: kind.replace("_", " "), "kind"),
+        Column("Discharged, MWh", as_number(1), "discharged_mwh"),
+        Column("Charged, MWh", as_number(1), "charged_mwh"),
+        Column(f"Cost, {result.currency}", number, "cost"),
+    ]
+    return page_table("The dispatch tree", tree_table(result).records(), columns)

@@ -2,12 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from app.engines.studies.grid_dispatch.result import BatteryResult, FrequencyResult, GridResult, Variant
-from app.series.table import Cell, Table
+from app.engines.studies.grid_dispatch.result import BatteryResult, FrequencyResult, GridResult
+from app.engines.studies.grid_dispatch.tables import costs_table, variant_tables
+from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Positions, Trace, limit, percents, step
-from app.web.formatting import UNKNOWN, money, number, percent, words
-from app.web.reports.report import Figure, Report, gap_figure, thermal_stack, time_axis
+from app.web.formatting import money, number, words
+from app.web.reports.report import (
+    Column,
+    Figure,
+    Report,
+    as_percent,
+    gap_figure,
+    page_table,
+    thermal_stack,
+    time_axis,
+)
 
 _Axis = tuple[Positions, str]
 
@@ -115,21 +125,31 @@ def _soc_chart(battery: BatteryResult, time: _Axis) -> Chart:
 
 
 def _tables(result: GridResult) -> list[Table]:
-    items = [(words(item), cost) for item, cost in result.costs if round(cost)]
-    rows = [[name, number(cost)] for name, cost in [*items, ("Total", result.total_cost)]]
-    tables = [Table("Cost by item", ["Item", result.currency], rows)]
-    variants = [(words(name), one) for name, one in result.comparisons.items()]
-    variants += [(f"Wind budget {one.budget:g}", one) for one in result.budget_sweep]
-    if variants:
-        columns = ["Variant", f"Cost, {result.currency}", "Against this schedule", "Gap", "Insecure steps"]
-        compared = [_variant_row(name, one, result.total_cost) for name, one in variants]
-        tables.insert(0, Table("The same system with one thing changed", columns, compared))
-    return tables
+    costs = costs_table(result)
+    item, cost = costs.columns
+    paid = [row for row in costs.records() if round(row[cost]) or row[item] == "total"]
+    columns = [Column("Item", words, item), Column(result.currency, number, cost)]
+    return [*_variants(result), page_table("Cost by item", paid, columns)]
 
 
-def _variant_row(name: str, variant: Variant, base_cost: float) -> list[Cell]:
-    if variant.total_cost is None:
-        return [f"{name}. {variant.detail}", variant.status, UNKNOWN, UNKNOWN, UNKNOWN]
-    insecure = None if variant.insecure_steps is None else len(variant.insecure_steps)
-    cost = variant.total_cost
-    return [name, number(cost), number(cost - base_cost), percent(variant.gap, 2), number(insecure)]
+def _variants(result: GridResult) -> list[Table]:
+    def name(change: str | float, why_unsolved: str | None) -> str:
+        label = words(change) if isinstance(change, str) else f"Wind budget {change:g}"
+        return f"{label}. {why_unsolved}" if why_unsolved else label
+
+    def cost(amount: float | None, status: str) -> str:
+        return status if amount is None else number(amount)
+
+    columns = [
+        Column("Variant", name, "change", "detail"),
+        Column(f"Cost, {result.currency}", cost, "total_cost", "status"),
+        Column("Against this schedule", number, "extra_cost"),
+        Column("Gap", as_percent(2), "gap"),
+        Column("Insecure steps", number, "insecure_steps"),
+    ]
+    rows = [
+        {**row, "change": row[table.columns[0]]}
+        for table in variant_tables(result)
+        for row in table.records()
+    ]
+    return [page_table("The same system with one thing changed", rows, columns)] if rows else []

@@ -1,11 +1,12 @@
 """Bids, awards, prices and profit."""
 
 from app.engines.studies.market_bidding.result import MarketResult
+from app.engines.studies.market_bidding.tables import bids_table
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour, limit, negated, percents
 from app.web.formatting import money, number, words
-from app.web.reports.report import Figure, Report, gap_figure
+from app.web.reports.report import Column, Figure, Report, as_number, gap_figure, page_table
 
 
 def describe(result: MarketResult) -> Report:
@@ -36,7 +37,7 @@ def describe(result: MarketResult) -> Report:
         f"{answer}.",
         figures,
         _charts(result),
-        _tables(result),
+        [_bids(result)] if _has_bids(result) else [],
         result.warnings,
         result.violations,
     )
@@ -106,14 +107,12 @@ def _charts(result: MarketResult) -> list[Chart]:
     ]
 
 
-def _tables(result: MarketResult) -> list[Table]:
-    products = ("charge", "discharge", "up", "down")
-    columns = [label for product in products for label in (f"{product.title()}, MW", "at price")]
-    fields = [name for product in products for name in (f"{product}_mw", f"{product}_price_per_mwh")]
-    lots = [getattr(bid, f"{product}_mw") for bid in result.bids for product in products]
-    decimals = next((k for k in range(2, 6) if all(round(mw, k) == mw for mw in lots)), 6)
-    rows = [
-        [str(bid.period), *(number(getattr(bid, n), decimals if n.endswith("_mw") else 2) for n in fields)]
-        for bid in result.bids
-    ]
-    return [Table("Bids", ["Period", *columns], rows)] if _has_bids(result) else []
+def _bids(result: MarketResult) -> Table:
+    bids, products = bids_table(result).records(), ("charge", "discharge", "up", "down")
+    quantities = [bid[f"{product}_mw"] for bid in bids for product in products]
+    decimals = next((k for k in range(2, 6) if all(round(mw, k) == mw for mw in quantities)), 6)
+    columns = [Column("Period", str, "period")]
+    for product in products:
+        columns.append(Column(f"{product.title()}, MW", as_number(decimals), f"{product}_mw"))
+        columns.append(Column("at price", as_number(2), f"{product}_price_per_mwh"))
+    return page_table("Bids", bids, columns)

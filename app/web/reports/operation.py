@@ -2,12 +2,19 @@
 
 from collections.abc import Iterator
 
-from app.engines.studies.storage_operation.result import OperationResult
-from app.series.table import Table
+from app.engines.studies.storage_operation.result import OperationResult, Totals
+from app.engines.studies.storage_operation.tables import summary_table
 from app.web import charts
 from app.web.charts import Chart, Trace, limit, percents
-from app.web.formatting import money, number, percent, words
-from app.web.reports.report import Figure, Report, gap_figure, time_axis
+from app.web.formatting import cell, money, number, percent, words
+from app.web.reports.report import (
+    Column,
+    Figure,
+    Report,
+    gap_figure,
+    page_table,
+    time_axis,
+)
 
 
 def describe(result: OperationResult) -> Report:
@@ -42,11 +49,9 @@ def describe(result: OperationResult) -> Report:
         ),
         gap_figure(result.status, result.gap),
     ]
-    table = Table(
-        f"Totals, with money in {currency}",
-        ["Item", "Amount"],
-        [[words(name), value] for name, value in totals],
-    )
+    rows = [row for row in summary_table(result).records() if row["figure"] in Totals.model_fields]
+    columns = [Column("Item", words, "figure"), Column("Amount", cell, "value")]
+    table = page_table(f"Totals, with money in {currency}", rows, columns)
     drawn = [*_schedule_charts(result), *_plant_charts(result)]
     return Report(result.name, answer, figures, drawn, [table], result.warnings, result.violations)
 

@@ -3,11 +3,21 @@
 from collections.abc import Iterator
 
 from app.engines.studies.storage_planning.result import PlanCosts, PlanningResult, StoragePlan
-from app.series.table import Cell, Table
+from app.engines.studies.storage_planning.tables import cases_table, days_table, plans_of
+from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour
-from app.web.formatting import money, number, percent, words
-from app.web.reports.report import Figure, Report, gap_figure, thermal_stack, time_axis
+from app.web.formatting import money, number, words
+from app.web.reports.report import (
+    Column,
+    Figure,
+    Report,
+    as_percent,
+    gap_figure,
+    page_table,
+    thermal_stack,
+    time_axis,
+)
 
 _MOST_DAYS_DRAWN = 6
 _MOST_POWERS_DRAWN = 5
@@ -23,9 +33,8 @@ _ITEMS = {item: words(item) for item in PlanCosts.model_fields} | {"startup_shut
 
 
 def describe(result: PlanningResult) -> Report:
-    plans: dict[str, StoragePlan] = {words(name): plan for name, plan in result.cases.items()}
-    name, best = min(plans.items(), key=lambda item: item[1].total_cost)
-    currency = result.currency
+    cheapest, best = min(result.cases.items(), key=lambda item: item[1].total_cost)
+    name, currency = _case_name(cheapest), result.currency
     size = f"{_size(best.power_mw)} MW / {_size(best.energy_mwh)} MWh" if best.power_mw else "no battery"
     answer = f"The cheapest case is {name.lower()}: {size}, at {money(best.total_cost, currency)} a year."
     figures = [Figure("Storage", money(best.costs.storage, currency), "a year")]
@@ -33,7 +42,6 @@ def describe(result: PlanningResult) -> Report:
         saving = money(baseline.total_cost - best.total_cost, currency)
         figures.append(Figure("Saving", saving, "a year, against no storage"))
     if alone := result.joint_without_storage:
-        plans["Joint, with no battery"] = alone
         share = money(alone.total_cost - result.cases["joint"].total_cost, currency)
         figures.append(Figure("The battery's part", share, "against joint with no battery"))
     if near := best.similar_sizes:
@@ -41,10 +49,14 @@ def describe(result: PlanningResult) -> Report:
         energy = f"{_size(near.min_energy_mwh)} to {_size(near.max_energy_mwh)} MWh"
         figures.append(Figure("About the same cost", power, energy))
     figures.append(gap_figure(best.status, best.gap))
+    plans = {_case_name(case): plan for case, plan in plans_of(result).items()}
     drawn = [*_case_charts(plans, currency), *_size_chart(name, best, currency), *_days(result, name, best)]
-    tables = [_case_table(plans, currency), _day_table(plans, currency)]
     warnings = sorted(result.warnings, key=lambda warning: warning.code != "case_unsolved")
-    return Report(result.name, answer, figures, drawn, tables, warnings, result.violations)
+    return Report(result.name, answer, figures, drawn, _tables(result), warnings, result.violations)
+
+
+def _case_name(case: str) -> str:
+    return "Joint, with no battery" if case == "joint_without_storage" else words(case)
 
 
 def _size(value: float) -> str:
@@ -103,31 +115,26 @@ def _days(result: PlanningResult, name: str, plan: StoragePlan) -> Iterator[Char
         yield Chart(f"Emergency support: {day.name}", hours, "Hour of the day", "MW", support)
 
 
-def _case_table(plans: dict[str, StoragePlan], currency: str) -> Table:
-    rows: list[list[Cell]] = [
-        [
-            name,
-            _size(plan.power_mw),
-            _size(plan.energy_mwh),
-            *(number(cost / 1e6, 2) for cost in (*(getattr(plan.costs, i) for i in _ITEMS), plan.total_cost)),
-            percent(plan.gap, 2),
-        ]
-        for name, plan in plans.items()
-    ]
-    columns = ["Case", "MW", "MWh", *_ITEMS.values(), "Total", "Gap"]
-    return Table(f"Size, and cost in million {currency} a year", columns, rows)
+def _tables(result: PlanningResult) -> list[Table]:
+    def millions(cost: float) -> str:
+        return number(cost / 1e6, 2)
 
-
-def _day_table(plans: dict[str, StoragePlan], currency: str) -> Table:
-    items = {item: label for item, label in _ITEMS.items() if item != "storage"}
-    rows: list[list[Cell]] = [
-        [
-            f"{name}: {day.name}",
-            *(number(getattr(day.costs, item) / 1e6, 2) for item in items),
-            percent(day.peak_valley_ratio, 1),
-        ]
-        for name, plan in plans.items()
-        for day in plan.days
+    costs = {item: Column(label, millions, f"{item}_cost") for item, label in _ITEMS.items()}
+    by_case = [
+        Column("Case", _case_name, "case"),
+        Column("MW", _size, "power_mw"),
+        Column("MWh", _size, "energy_mwh"),
+        *costs.values(),
+        Column("Total", millions, "total_cost"),
+        Column("Gap", as_percent(2), "gap"),
     ]
-    columns = ["Case and day", *items.values(), "Peak-valley ratio"]
-    return Table(f"By typical day, in million {currency} a year", columns, rows)
+    by_day = [
+        Column("Case and day", lambda case, day: f"{_case_name(case)}: {day}", "case", "day"),
+        *(column for item, column in costs.items() if item != "storage"),
+        Column("Peak-valley ratio", as_percent(1), "peak_valley_ratio"),
+    ]
+    unit = f"million {result.currency} a year"
+    return [
+        page_table(f"Size, and cost in {unit}", cases_table(result).records(), by_case),
+        page_table(f"By typical day, in {unit}", days_table(result).records(), by_day),
+    ]

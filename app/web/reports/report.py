@@ -1,13 +1,13 @@
 """A study's result as a page: the answer first, then figures, charts and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from app.schema import Notice
-from app.series.table import Table
+from app.series.table import Record, Table
 from app.web.charts import THERMAL, Chart, Positions, Trace
-from app.web.formatting import percent
+from app.web.formatting import number, percent
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,33 @@ class Report:
     figures: Sequence[Figure]
     charts: Sequence[Chart]
     tables: Sequence[Table]
-    """Their names and columns are shown as they stand."""
+    """Made by `page_table`."""
     warnings: Sequence[Notice] = ()
     violations: Sequence[Notice] = ()
+
+
+class Column:
+    """A column on a page: its heading, and how it writes one or more fields of a study's table."""
+
+    def __init__(self, heading: str, write: Callable[..., str], *fields: str) -> None:
+        self.heading, self._write, self._fields = heading, write, fields
+
+    def text(self, record: Record) -> str:
+        return self._write(*(record[field] for field in self._fields))
+
+
+def page_table(title: str, records: Iterable[Record], columns: Sequence[Column]) -> Table:
+    """Rows of a study's table as people read them. A page chooses and formats, and computes nothing."""
+    rows = [[column.text(record) for column in columns] for record in records]
+    return Table(title, [column.heading for column in columns], rows)
+
+
+def as_number(decimals: int) -> Callable[[float | None], str]:
+    return lambda value: number(value, decimals)
+
+
+def as_percent(decimals: int) -> Callable[[float | None], str]:
+    return lambda value: percent(value, decimals)
 
 
 def time_axis(steps: int, step_seconds: float, start: datetime | None = None) -> tuple[Positions, str]:

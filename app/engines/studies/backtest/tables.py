@@ -1,28 +1,31 @@
-"""The result as tables, for download."""
+"""The result as tables."""
 
 from app.engines.station.accounts.ledger import Accounts
-from app.engines.studies.backtest.result import BacktestResult, DayAccounts, StrategyTraces, Traces
+from app.engines.studies.backtest.result import BacktestResult, DayAccounts
 from app.series.table import Table
 
 
 def tables(result: BacktestResult) -> list[Table]:
-    totals = [*Accounts.model_fields, "share_of_foresight"]
-    daily = ["date", *(name for name in DayAccounts.model_fields if name != "date")]
     strategies = result.strategies.items()
-    traces = {name: getattr(result.traces, name) for name in Traces.model_fields}
-    traces |= {
-        f"{name}.{t}": getattr(one.traces, t) for name, one in strategies for t in StrategyTraces.model_fields
-    }
+    daily = ["strategy", "date", *(name for name in DayAccounts.model_fields if name != "date")]
+    days = [dict(day, strategy=name) for name, one in strategies for day in one.by_day]
+    traces = {f"{name}.{field}": values for name, one in strategies for field, values in one.traces}
     return [
-        Table(
-            "strategies",
-            ["strategy", *totals],
-            [[name, *(getattr(one, f) for f in totals)] for name, one in strategies],
-        ),
-        Table(
-            "days",
-            ["strategy", *daily],
-            [[name, *(getattr(day, f) for f in daily)] for name, one in strategies for day in one.by_day],
-        ),
-        Table("steps", list(traces), list(zip(*traces.values(), strict=True))),
+        strategies_table(result),
+        Table.from_records("days", daily, days),
+        Table.from_columns("steps", dict(result.traces) | traces),
     ]
+
+
+def strategies_table(result: BacktestResult) -> Table:
+    columns = ["strategy", *Accounts.model_fields, "share_of_foresight", "forecast_skill", "margin_held_rate"]
+    records = [
+        dict(
+            one,
+            strategy=name,
+            forecast_skill=one.forecast and one.forecast.skill,
+            margin_held_rate=one.forecast and one.forecast.margin_held_rate,
+        )
+        for name, one in result.strategies.items()
+    ]
+    return Table.from_records("strategies", columns, records)

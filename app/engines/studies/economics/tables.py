@@ -1,34 +1,36 @@
-"""The result as tables, for download."""
+"""The result as tables."""
 
 from app.engines.studies.economics.result import EconomicsResult, Returns, Sensitivity, Year
-from app.series.table import Cell, Table
+from app.series.table import Cell, Record, Table
 
 _HEADLINE = ("currency", "discount_rate", "levelised_cost_per_mwh", "cycles_per_year", "store_life_years")
+_ITEM_SUFFIXES = {"revenue": "revenue", "costs": "cost"}
 
 
 def economics_tables(result: EconomicsResult) -> list[Table]:
-    years = [_flattened(year) for year in result.years]
     summary: list[tuple[str, Cell]] = [
         *((field, getattr(result, field)) for field in _HEADLINE),
         *((f"{source}_margin", margin) for source, margin in result.margin_by_source.items()),
         *((f"{name}_factor", value) for name, value in result.annual_factors),
     ]
-    returns = [(view, *dict(getattr(result, view)).values()) for view in ("project", "equity")]
+    returns = [dict(result.project, cash_flow="project"), dict(result.equity, cash_flow="equity")]
     return [
-        Table("cash_flow", list(years[0]), [list(year.values()) for year in years]),
-        Table("returns", ["cash_flow", *Returns.model_fields], returns),
-        Table(
-            "sensitivity",
-            list(Sensitivity.model_fields),
-            [list(dict(row).values()) for row in result.sensitivity],
-        ),
+        cash_flow_table(result),
+        Table.from_records("returns", ["cash_flow", *Returns.model_fields], returns),
+        Table.from_records("sensitivity", Sensitivity.model_fields, result.sensitivity),
         Table("summary", ["figure", "value"], summary),
     ]
 
 
-def _flattened(year: Year) -> dict[str, Cell]:
+def cash_flow_table(result: EconomicsResult) -> Table:
+    years = [_flattened(year) for year in result.years]
+    return Table.from_records("cash_flow", years[0], years)
+
+
+def _flattened(year: Year) -> Record:
+    """Each item of revenue and of cost has a column, and their two totals come last."""
     cells: dict[str, Cell] = {}
     for field, value in year:
-        suffix = {"revenue": "revenue", "costs": "cost"}.get(field)
+        suffix = _ITEM_SUFFIXES.get(field)
         cells |= {f"{item}_{suffix}": amount for item, amount in value} if suffix else {field: value}
-    return cells
+    return cells | {field: sum(dict(getattr(year, field)).values()) for field in _ITEM_SUFFIXES}

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from app.engines.components.storage.examples import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
 from app.engines.studies.fleet_dispatch.case import FleetCase
-from app.engines.studies.storage_operation.example import BATTERY, COMPRESSED_AIR, HYDROGEN, PUMPED_HYDRO
 
 
 def example_fleet() -> FleetCase:

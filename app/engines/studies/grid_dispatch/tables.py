@@ -1,46 +1,56 @@
-"""The result as tables, for download."""
-
-from collections.abc import Sequence
+"""The result as tables."""
 
 from app.engines.studies.grid_dispatch.result import Costs, GridResult, Variant
-from app.schema import Schema
-from app.series.table import Cell, Table
+from app.series.table import Cell, Columns, Table, list_fields
+
+_UNIT = ("on", "power_mw", "pfr_mw", "sfr_mw", "sfr_factor", "wind_reserve_mw")
+_VARIANT = ("status", "total_cost", "gap", *Costs.model_fields, "detail", "extra_cost", "insecure_steps")
 
 
 def result_tables(result: GridResult) -> list[Table]:
-    costs = [*result.costs.model_dump().items(), ("total", result.total_cost)]
+    steps = range(len(result.load_mw))
+    timing: Columns = {"step": steps}
+    units = {name: timing | {f: getattr(unit, f) for f in _UNIT} for name, unit in result.units.items()}
     tables = [
-        _system(result),
-        _units(result),
-        Table("costs", ["item", f"cost_{result.currency.lower()}"], costs),
+        Table.from_columns("system", timing | _system(result)),
+        Table.from_groups("units", "unit", units),
+        costs_table(result),
     ]
     if result.battery:
-        tables.append(_by_step("battery", _series(result.battery)))
+        tables.append(Table.from_columns("battery", timing | list_fields(result.battery)))
     if frequency := result.frequency:
-        columns = _series(frequency, "insecure_steps", "collapsed_steps")
-        columns["secure"] = [step not in frequency.insecure_steps for step in range(len(result.load_mw))]
-        tables.append(_by_step("frequency", columns))
-    if result.comparisons:
-        tables.append(_variants("comparisons", "comparison", list(result.comparisons.items())))
-    if result.budget_sweep:
-        tables.append(
-            _variants("budget_sweep", "budget", [(each.budget, each) for each in result.budget_sweep])
-        )
-    return tables
+        columns = timing | list_fields(frequency, "insecure_steps", "collapsed_steps")
+        columns["secure"] = [step not in frequency.insecure_steps for step in steps]
+        tables.append(Table.from_columns("frequency", columns))
+    return tables + variant_tables(result)
 
 
-def _series(part: Schema, *left_out: str) -> dict[str, Sequence[Cell]]:
-    return {field: values for field, values in part if isinstance(values, list) and field not in left_out}
+def costs_table(result: GridResult) -> Table:
+    rows = [*result.costs, ("total", result.total_cost)]
+    return Table("costs", ["item", f"cost_{result.currency.lower()}"], rows)
 
 
-def _by_step(name: str, columns: dict[str, Sequence[Cell]]) -> Table:
-    rows = [[step, *row] for step, row in enumerate(zip(*columns.values(), strict=True))]
-    return Table(name, ["step", *columns], rows)
+def variant_tables(result: GridResult) -> list[Table]:
+    """`extra_cost` is against the main schedule, and `insecure_steps` is a count."""
+
+    def cells(variant: Variant) -> list[Cell]:
+        costs = [getattr(variant.costs, item, None) for item in Costs.model_fields]
+        extra_cost = None if variant.total_cost is None else variant.total_cost - result.total_cost
+        insecure = None if variant.insecure_steps is None else len(variant.insecure_steps)
+        return [variant.status, variant.total_cost, variant.gap, *costs, variant.detail, extra_cost, insecure]
+
+    comparisons = [[name, *cells(variant)] for name, variant in result.comparisons.items()]
+    sweep = [[variant.budget, *cells(variant)] for variant in result.budget_sweep]
+    tables = [
+        Table("comparisons", ["comparison", *_VARIANT], comparisons),
+        Table("budget_sweep", ["budget", *_VARIANT], sweep),
+    ]
+    return [table for table in tables if table.rows]
 
 
-def _system(result: GridResult) -> Table:
+def _system(result: GridResult) -> Columns:
     outputs = zip(*(unit.power_mw for unit in result.units.values()), strict=True)
-    columns: dict[str, Sequence[Cell]] = {
+    columns: Columns = {
         "start_hour": [step * result.step_seconds / 3600 for step in range(len(result.load_mw))],
         "load_mw": result.load_mw,
         "thermal_mw": [round(sum(output), 6) for output in outputs],
@@ -48,33 +58,7 @@ def _system(result: GridResult) -> Table:
     if result.battery:
         columns["battery_mw"] = result.battery.power_mw
     if result.wind:
-        columns |= {f"wind_{field}": values for field, values in _series(result.wind).items()}
+        columns |= {f"wind_{field}": values for field, values in list_fields(result.wind).items()}
     if result.renewable_mw:
         columns["renewable_mw"] = result.renewable_mw
-    return _by_step("system", columns | {f"price_{field}": values for field, values in result.prices})
-
-
-def _units(result: GridResult) -> Table:
-    fields = ["on", "power_mw", "pfr_mw", "sfr_mw", "sfr_factor", "wind_reserve_mw"]
-    rows: list[list[Cell]] = [
-        [name, step, *row]
-        for name, unit in result.units.items()
-        for step, row in enumerate(zip(*(getattr(unit, field) for field in fields), strict=True))
-    ]
-    return Table("units", ["unit", "step", *fields], rows)
-
-
-def _variants(name: str, label: str, variants: Sequence[tuple[Cell, Variant]]) -> Table:
-    items = list(Costs.model_fields)
-    rows: list[list[Cell]] = [
-        [
-            key,
-            each.status,
-            each.total_cost,
-            each.gap,
-            *(getattr(each.costs, item, None) for item in items),
-            each.detail,
-        ]
-        for key, each in variants
-    ]
-    return Table(name, [label, "status", "total_cost", "gap", *items, "detail"], rows)
+    return columns | {f"price_{field}": values for field, values in result.prices}

@@ -1,1 +1,14 @@
-"""The `storage-operation` study: the best schedule for one asset."""
+"""The best schedule for one storage asset (Deng et al. 2024, section 2.2)."""
+
+from app.engines.studies.storage_operation import case, example, result, run, tables
+from app.engines.studies.study import Study
+
+STUDY = Study(
+    name="storage-operation",
+    summary="Schedule one battery, pumped-hydro, hydrogen or compressed-air asset.",
+    case_type=case.OperationCase,
+    result_type=result.OperationResult,
+    run=run.run_operation,
+    example=example.example_operation,
+    tables=tables.operation_tables,
+)

@@ -1,6 +1,6 @@
-"""A result as tables: the paper's Table 4, its Tables 5 to 7, and what lies behind its figures."""
+"""The result as tables: the paper's Table 4, its Tables 5 to 7, and the data of its figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from app.engines.studies.storage_planning.case import TypicalDay
 from app.engines.studies.storage_planning.result import (
@@ -14,53 +14,54 @@ from app.series.table import Cell, Table
 
 _Rows = Iterator[Sequence[Cell]]
 _PLAN = ("status", "power_mw", "energy_mwh", "total_cost", "gap", "expected_shed_mw", "curtailment_rate")
-_FAULT = ("probability", "loss_mw", "inertia_mws", "reserve_mw", "shed_mw")
 _SIZE = ("power_mw", "energy_mwh", "objective", "total_cost")
+_SYSTEM = ("load_mw", "wind_mw", "curtailed_mw", "net_load_mw")
+_BATTERY = ("battery_power_mw", "stored_mwh", "emergency_mw")
+_FAULT = ("probability", "loss_mw", "inertia_mws", "reserve_mw", "shed_mw")
 
 
 def tables(result: PlanningResult) -> list[Table]:
+    sizes = [dict(size, case=name) for name, plan in plans_of(result).items() for size in plan.sizes]
+    return [
+        cases_table(result),
+        Table.from_records("sizes", ["case", *_SIZE], sizes),
+        days_table(result),
+        _by_day(result, "schedule", ["step", "standby", *_SYSTEM, *_BATTERY], _schedule),
+        _by_day(result, "units", ["step", "unit", "on", "starts", "power_mw", "reserve_mw"], _units),
+        _by_day(result, "faults", ["step", "tripped", *_FAULT], _faults),
+    ]
+
+
+def plans_of(result: PlanningResult) -> dict[str, StoragePlan]:
     plans: dict[str, StoragePlan] = {str(name): plan for name, plan in result.cases.items()}
     if result.joint_without_storage:
         plans["joint_without_storage"] = result.joint_without_storage
-    days = [
-        (name, typical, day)
-        for name, plan in plans.items()
+    return plans
+
+
+def cases_table(result: PlanningResult) -> Table:
+    rows = [
+        [name, *(getattr(plan, field) for field in _PLAN), *dict(plan.costs).values()]
+        for name, plan in plans_of(result).items()
+    ]
+    return Table("cases", ["case", *_PLAN, *(f"{item}_cost" for item in PlanCosts.model_fields)], rows)
+
+
+def days_table(result: PlanningResult) -> Table:
+    costs = [f"{item}_cost" for item in OperatingCosts.model_fields]
+    return _by_day(result, "typical_days", ["days_per_year", *costs, "peak_valley_ratio"], _summary)
+
+
+def _by_day(
+    result: PlanningResult, name: str, columns: list[str], rows_of: Callable[[TypicalDay, DayResult], _Rows]
+) -> Table:
+    rows = [
+        [case, day.name, *row]
+        for case, plan in plans_of(result).items()
         for typical, day in zip(result.typical_days, plan.days, strict=True)
+        for row in rows_of(typical, day)
     ]
-    by_day = {
-        "typical_days": (["days_per_year", *_money(OperatingCosts), "peak_valley_ratio"], _summary),
-        "schedule": (
-            [
-                *("step", "standby", "load_mw", "wind_mw", "curtailed_mw", "net_load_mw"),
-                *("battery_power_mw", "stored_mwh", "emergency_mw"),
-            ],
-            _schedule,
-        ),
-        "units": (["step", "unit", "on", "starts", "power_mw", "reserve_mw"], _units),
-        "faults": (["step", "tripped", *_FAULT], _faults),
-    }
-    cases = [[name, *_cells(plan, _PLAN), *plan.costs.model_dump().values()] for name, plan in plans.items()]
-    sizes = [[name, *_cells(size, _SIZE)] for name, plan in plans.items() for size in plan.sizes]
-    return [
-        Table("cases", ["case", *_PLAN, *_money(PlanCosts)], cases),
-        Table("sizes", ["case", *_SIZE], sizes),
-        *(
-            Table(
-                table,
-                ["case", "day", *columns],
-                [[name, day.name, *row] for name, typical, day in days for row in rows(typical, day)],
-            )
-            for table, (columns, rows) in by_day.items()
-        ),
-    ]
-
-
-def _money(costs: type[OperatingCosts]) -> list[str]:
-    return [f"{item}_cost" for item in costs.model_fields]
-
-
-def _cells(source: object, fields: Sequence[str]) -> list[Cell]:
-    return [getattr(source, field) for field in fields]
+    return Table(name, ["case", "day", *columns], rows)
 
 
 def _summary(typical: TypicalDay, day: DayResult) -> _Rows:
@@ -85,4 +86,4 @@ def _faults(_: TypicalDay, day: DayResult) -> _Rows:
     for step in day.standby_steps:
         for fault in step.faults:
             tripped = " + ".join(f"{count} × {name}" for name, count in fault.tripped.items())
-            yield [step.step, tripped, *_cells(fault, _FAULT)]
+            yield [step.step, tripped, *(getattr(fault, field) for field in _FAULT)]

@@ -2,8 +2,8 @@
 
 from hypothesis import strategies as st
 
+from app.engines.components.storage.examples import COMPRESSED_AIR
 from app.engines.studies.storage_operation.case import OperationCase
-from app.engines.studies.storage_operation.example import COMPRESSED_AIR
 from app.engines.studies.storage_operation.run import run_operation
 from app.schema import parse_data
 

@@ -222,5 +222,5 @@ def test_the_example_survives_a_round_trip_and_fills_its_tables():
     result = run_fleet(example)
     assert result.violations == result.warnings == []
     tables = fleet_tables(result)
-    assert [len(table.rows) for table in tables] == [96, 6 * 96, 6 * 96, 6]
+    assert [len(table.rows) for table in tables] == [96, 6 * 96, 6 * 96, 6, 12]
     assert all(len(row) == len(table.columns) for table in tables for row in table.rows)
