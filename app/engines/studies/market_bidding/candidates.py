@@ -2,7 +2,7 @@
 
 To win part of a bid at its own price earns no more than to bid just that part, less a lot, below
 the price. So day-ahead bids are meant to win in full, and only their quantities are searched. A call
-differs by scenario, so its price is searched too: a tick ahead of each rival, and last in line.
+differs by scenario, so its price is searched too: a tick ahead of each rival in the merit order, and last.
 """
 
 from dataclasses import dataclass, fields
@@ -72,7 +72,7 @@ class _MeritOrder:
         self._first = quoting.lowest if sign > 0 else -quoting.highest
 
     def untied(self, price: Floats) -> Floats:
-        """Moved forward in the queue, a tick at a time, until no rival has the same price."""
+        """Moved forward in the merit order, a tick at a time, until no rival has the same price."""
         signed = self._sign * price
         while (tied := self._is_tied(signed) & (signed > self._first)).any():
             signed = np.where(tied, on_tick(signed - PRICE_TICK), signed)
@@ -86,7 +86,7 @@ class _MeritOrder:
         return np.asarray(np.searchsorted(rivals, signed - _TIE) < np.searchsorted(rivals, signed + _TIE))
 
     def places(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
-        """Each of `rows` once for every place in the queue that differs, with the price that takes it."""
+        """Each of `rows` once for every distinct place in the merit order, with the price for it."""
         ahead_mw = self._ahead_mw[rows]
         reached = ahead_mw < self._deviation_mw.max() - BALANCED_MW
         has_rival = np.column_stack([np.diff(ahead_mw) > BALANCED_MW, np.ones(len(rows), dtype=bool)])
@@ -110,7 +110,7 @@ class _MeritOrder:
         return self._sign * called_mw, income
 
 
-class Appraiser:
+class BidEvaluator:
     """Values bids in one period without running the stand-alone clearing, which later checks it."""
 
     def __init__(
@@ -120,13 +120,13 @@ class Appraiser:
         self._probabilities = np.array(probabilities)
         self._response = Response(book)
 
-    def appraise(self, points: Floats) -> Candidates:
+    def evaluate(self, points: Floats) -> Candidates:
         """Points that the market would not take in full, or only by a tie, are left out."""
         points = points[self._has_room_for(points)]
         batches = 1 + len(points) * len(self._book.blocks) // _BATCH_VALUES
-        return reduce(add, map(self._appraise, np.array_split(points, batches)))
+        return reduce(add, map(self._evaluate, np.array_split(points, batches)))
 
-    def _appraise(self, points: Floats) -> Candidates:
+    def _evaluate(self, points: Floats) -> Candidates:
         answers, quoting = self._response.answer(points), self._quoting
         up, down = (_MeritOrder(self._book, answers, quoting, sign) for sign in (1, -1))
         energy = answers.prices[:, 0]
@@ -171,15 +171,15 @@ class Appraiser:
         return np.asarray((fits | (net_mw == 0)) & (up_mw <= wanted_up) & (down_mw <= wanted_down))
 
     def _wins_outright(self, points: Floats, prices: Floats, quotes: Floats) -> NDArray[np.bool_]:
-        """Every bid is strictly inside its price, and no price is the kinder side of a step."""
+        """Every bid is strictly inside its price, and no point gains from lying exactly on a price step."""
         energy_gain = np.where(points[:, 0] < 0, quotes[:, 0] - prices[:, 0], prices[:, 0] - quotes[:, 1])
         gains = np.column_stack([energy_gain, prices[:, 1:] - quotes[:, 2:]])
         wins = ((gains > _TIE) | (points == 0)).all(axis=1)
-        judged = np.flatnonzero(wins & points.any(axis=1))
-        windfall = (points[judged] * (prices[judged] - self._response.prices_just_short(points[judged]))).sum(
-            axis=1
-        )
-        wins[judged] = windfall <= _TIE * np.abs(points[judged]).sum(axis=1)
+        winning = np.flatnonzero(wins & points.any(axis=1))
+        step_gain = (
+            points[winning] * (prices[winning] - self._response.prices_just_short(points[winning]))
+        ).sum(axis=1)
+        wins[winning] = step_gain <= _TIE * np.abs(points[winning]).sum(axis=1)
         return np.asarray(wins)
 
     def _running_cost(self, power_mw: Floats) -> Any:

@@ -1,8 +1,8 @@
 """The joint day-ahead auction of energy and of up and down reserve, for one period.
 
-A linear program can have many optimal awards and many optimal prices. Two rules pick one of each,
+A linear program can have many optimal awards and many optimal prices. Two tie-breaks pick one of each,
 so that neither depends on the solver: awards come from costs that rank tied offers, and prices from
-a demand that is a trifle lower.
+a very slightly lower demand.
 """
 
 import math
@@ -16,7 +16,7 @@ from app.engines.solver.highs import Options, Problem
 from app.engines.studies.market_bidding.book import Block, Book, Step
 from app.engines.studies.market_bidding.offers import Bid
 
-TRIFLE_MW = (1e-5, 0.37e-5, 0.13e-5)
+PERTURBATION_MW = (1e-5, 0.37e-5, 0.13e-5)
 """Of energy, up and down. They differ so that no sum or difference of them cancels."""
 CLEARANCE_MW = 1e-4
 PRECISE: Options = {
@@ -64,7 +64,7 @@ def clear_day_ahead(book: Book, bid: Bid, *, plant_wins_ties: bool = False) -> D
     cost = offered_cost(model, book, bid)
     model.objective = Objective(expr=cost)
     pricing = Problem(model)
-    pricing.solve(PRECISE, fixed=zip(model.injected.values(), TRIFLE_MW, strict=True))
+    pricing.solve(PRECISE, fixed=zip(model.injected.values(), PERTURBATION_MW, strict=True))
     prices = ProductPrices(*(tidy(price) for price in pricing.duals(model.balances.values())))
 
     model.objective.expr = cost + tie_ranks(model, book, plant_wins_ties)
@@ -127,9 +127,9 @@ def _add_units(model: ConcreteModel, book: Book) -> None:
 
 
 def _add_demand(model: ConcreteModel, book: Book) -> None:
-    # Where must-run output meets the whole load, the pricing trifle needs somewhere to go.
-    leeway_mw = 2 * TRIFLE_MW[0] if book.most_injected_mw < CLEARANCE_MW else 0.0
-    model.curtailed = Var(bounds=(0.0, book.wind_mw + leeway_mw))
+    # Where must-run output meets the whole load, the perturbation for pricing must be curtailed.
+    extra_mw = 2 * PERTURBATION_MW[0] if book.most_injected_mw < CLEARANCE_MW else 0.0
+    model.curtailed = Var(bounds=(0.0, book.wind_mw + extra_mw))
     model.shed = Var(bounds=(0.0, book.load_mw))
     model.flexible = _up_to(book.flexible_demand)
     model.up_short, model.down_short = _up_to(book.up_demand), _up_to(book.down_demand)
@@ -183,7 +183,7 @@ def _value_of_all_demand(book: Book) -> float:
 
 
 def tie_ranks(model: ConcreteModel, book: Book, plant_wins_ties: bool = False) -> Any:
-    """Roots, and a weight for each product, keep swaps among several offers from cancelling."""
+    """Tie-break costs. Square roots and a weight for each product keep different awards from tying."""
     count = len(book.must_run_mw)
     units = sum(
         _UNIT_RANK

@@ -1,30 +1,22 @@
-"""When a mixed-integer search stops, and what it then says of itself."""
+"""When a mixed-integer search stops, and how its outcome is summed up."""
 
 from typing import Any
 
+from app.engines.solver.budget import relative_gap
 from app.engines.solver.highs import Infeasible, Options
 from app.engines.studies.market_bidding.case import Bidding, Plant, lot_mw
 from app.engines.studies.market_bidding.result import SearchSummary
 
 
-def stopping_at(gap: float, nodes: int, bidding: Bidding) -> Options:
-    """A count of nodes gives the same bids on any machine. The time limit is a backstop."""
-    return {
-        "mip_rel_gap": gap,
-        "mip_max_nodes": nodes,
-        "time_limit": float(bidding.time_limit_s),
-        "mip_feasibility_tolerance": 1e-8,
-    }
-
-
-def relative_gap(profit: float, bound: float) -> float:
-    return max(bound - profit, 0.0) / max(abs(profit), abs(bound), 1.0)
+def stopping_at(gap: float, nodes: int) -> Options:
+    """A limit on nodes gives the same bids on any machine, so it is meant to act before the time limit."""
+    return {"mip_rel_gap": gap, "mip_max_nodes": nodes, "mip_feasibility_tolerance": 1e-8}
 
 
 def summarise(
     plant: Plant, bidding: Bidding, profit: float, bound: float, wanted_gap: float, **grid: Any
 ) -> SearchSummary:
-    gap = relative_gap(profit, bound)
+    gap = relative_gap(-profit, -bound)
     return SearchSummary(
         status="optimal" if gap <= wanted_gap + 1e-6 else "feasible",
         gap=round(gap, 8) + 0.0,

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Integers, Objective, Var, maximize
 
 from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
+from app.engines.solver.budget import Deadline
 from app.engines.solver.highs import Infeasible, Options, Problem
 from app.engines.studies.market_bidding.case import (
     Forecast,
@@ -30,7 +31,7 @@ from app.engines.studies.market_bidding.result import Awards, DayAheadPrices, Po
 from app.engines.studies.market_bidding.settlement import settle
 from app.errors import SolverFailure
 
-# The bound is on parts of a lot, so whole lots alone leave a gap of 0.1% or so. The search goes finer.
+# The bound allows fractions of a lot, so rounding alone leaves a gap of about 0.1%. The search aims lower.
 _DEFAULT_GAP, _DEFAULT_SEARCH_GAP = 0.005, 0.0005
 _NODES = 500
 _ROUNDING_LOTS = 1
@@ -60,9 +61,9 @@ def bid_as_price_taker(
     asked = case.bidding.gap
     gap, wanted_gap = (_DEFAULT_SEARCH_GAP, _DEFAULT_GAP) if asked is None else (asked, asked)
     try:
-        options = stopping_at(gap / 5, _NODES, case.bidding)
-        outcome = Problem(taker.model).solve(options)
-        taker.round_to_lots(stopping_at(gap / 2, _NODES, case.bidding))
+        problem, time_limit_s = Problem(taker.model), case.bidding.time_limit_s
+        outcome = problem.solve(stopping_at(gap / 5, _NODES), deadline=Deadline(time_limit_s))
+        taker.round_to_lots(stopping_at(gap / 2, _NODES), time_limit_s)
     except Infeasible:
         charged_mwh = sum(limits.charge_mw) if limits else plant.power_mw * forecast.periods
         short_mwh = (
@@ -187,21 +188,22 @@ class _PriceTaker:
         )
         return self._hours * self._lot * per_lot_hour
 
-    def round_to_lots(self, options: Options) -> None:
-        """Whole lots close to the continuous plan. Searching all of them is slow, and is the last resort."""
+    def round_to_lots(self, options: Options, time_limit_s: float) -> None:
+        """Integer lots next to the continuous plan. Only if none is feasible are all searched, slowly."""
         model = self.model
         quantities = [lots for part in (model.energy, model.up, model.down) for lots in part.values()]
-        whole_range = [lots.bounds for lots in quantities]
+        full_range = [lots.bounds for lots in quantities]
         for lots in quantities:
             lots.domain = Integers
             lots.setlb(max(math.floor(lots.value) - _ROUNDING_LOTS, 0))
             lots.setub(min(math.ceil(lots.value) + _ROUNDING_LOTS, lots.ub))
         try:
-            Problem(model).solve(options, fixed=[(on, round(on.value)) for on in model.running.values()])
+            modes = [(on, round(on.value)) for on in model.running.values()]
+            Problem(model).solve(options, deadline=Deadline(time_limit_s), fixed=modes)
         except SolverFailure:
-            for lots, bounds in zip(quantities, whole_range, strict=True):
+            for lots, bounds in zip(quantities, full_range, strict=True):
                 lots.bounds = bounds
-            Problem(model).solve(options)
+            Problem(model).solve(options, deadline=Deadline(time_limit_s))
 
     def bid(self, t: int) -> Bid:
         model, forecast = self.model, self._forecast

@@ -53,11 +53,11 @@ def forecast_of(market: Market, without_plant: Position) -> Forecast:
 def deliverable_price_taker(
     case: MarketCase, plant: Plant, market: Market, forecast: Forecast
 ) -> tuple[Plan, Replay]:
-    """A price-taker who has learnt how much the market takes, though not what that does to prices.
+    """A price-taker who knows how much the market accepts, but not what that does to prices.
 
-    Losing part of an energy bid can make the rest undeliverable, and profit from energy that the plant
-    does not have is no yardstick. Such a bid is limited to what it won, and the day is planned again.
-    Later rounds stop it trying other periods, and the last leaves it reserve alone.
+    Losing part of an energy bid can make later bids undeliverable, and their profit would be no fair
+    comparison. Such a bid is limited to what it won, and the day is planned again. After `_FREE_ROUNDS`
+    no bid may grow, and the last round allows reserve bids only.
     """
     most_mw = np.full((2, market.periods), plant.power_mw)
     for attempt in range(1, _ROUNDS + 1):

@@ -1,7 +1,7 @@
-"""How the day-ahead auction answers the plant's quantities, for thousands of them at once.
+"""How the day-ahead auction responds to the plant's quantities, for thousands of them at once.
 
 While one basis of a linear program stays feasible, prices are constant and awards are linear in
-the quantities. So one solve settles every point in that region, and a period needs a few dozen.
+the quantities. So one solve covers every point in that region, and a period needs a few dozen.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from pyomo.repn import generate_standard_repn
 from app.engines.solver.highs import Problem
 from app.engines.studies.market_bidding.book import Book
 from app.engines.studies.market_bidding.day_ahead import (
+    PERTURBATION_MW,
     PRECISE,
-    TRIFLE_MW,
     build_auction,
     offered_cost,
     tie_ranks,
@@ -75,7 +75,7 @@ class Response:
         self._regions: list[_Region] = []
 
     def answer(self, points: Floats) -> Answers:
-        found, model = self._locate(points + TRIFLE_MW), self._model
+        found, model = self._locate(points + PERTURBATION_MW), self._model
         parts = [
             self._columns(part) for part in (model.output, model.up, model.down, model.curtailed, model.shed)
         ]
@@ -89,7 +89,7 @@ class Response:
 
     def prices_just_short(self, points: Floats) -> Floats:
         """The prices on the other side, for points that sit exactly on a step of the supply curve."""
-        return self._prices(self._locate(points + np.where(points == 0, 1, -1) * TRIFLE_MW))
+        return self._prices(self._locate(points + np.where(points == 0, 1, -1) * PERTURBATION_MW))
 
     def _prices(self, found: NDArray[np.intp]) -> Floats:
         return np.array([region.prices for region in self._regions]).reshape(-1, 3)[found]

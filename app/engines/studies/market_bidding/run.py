@@ -51,7 +51,7 @@ def run_market(case: MarketCase, report: Report) -> MarketResult:
     if market and decision.replayed:
         system = describe_system(case, market, decision.replayed.cleared)
         warnings += market_warnings(market, decision.replayed, system)
-    # A price-taker's claim rests on its forecast, so missing it in a market breaks no promise.
+    # A price-taker's claim rests on its forecast, so missing it in a market is no violation.
     promised = None if case.mode == "price_taker" else decision.claimed_profit
     return MarketResult(
         **dict(decision.position),
@@ -74,7 +74,7 @@ def run_market(case: MarketCase, report: Report) -> MarketResult:
 
 
 def _with_room_to_end_full(case: MarketCase) -> MarketCase:
-    """Whole lots cannot land exactly on `soc_max`, so a plant that had to would never trade."""
+    """Bids in lots cannot end exactly at `soc_max`, so a plant that had to end there would never trade."""
     if not (plant := case.plant):
         return case
     room = min(lot_mw(plant, case.bidding) * case.hours / plant.energy_mwh, _MOST_SHORT_OF_FULL)

@@ -20,6 +20,7 @@ from pyomo.core import (
 from pyomo.core.expr import LinearExpression
 
 from app.engines.components.storage.constraints import add_soc_balance
+from app.engines.solver.budget import Deadline
 from app.engines.solver.highs import Options, Problem
 from app.engines.studies.market_bidding.candidates import Candidates
 from app.engines.studies.market_bidding.case import Plant
@@ -35,15 +36,16 @@ _MAX_ROUNDS = 200
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The choice when a period may blend its candidates."""
+    """The linear relaxation, in which a period may take fractions of several candidates."""
 
     bound: float
-    blended: Shortlist
+    used: Shortlist
+    """The candidates of which it takes a fraction."""
     energy_values: Floats
     """What a MWh is worth, for each period and each column of `Candidates.stored_mwh`."""
 
-    def regret(self, t: int, candidates: Candidates) -> Floats:
-        """Of the candidates that were relaxed: a choice that holds one earns at most `bound` less this."""
+    def reduced_cost(self, t: int, candidates: Candidates) -> Floats:
+        """For each candidate: a choice that includes it earns at most `bound` less this."""
         worth = candidates.profit + candidates.stored_mwh @ self.energy_values[t]
         return np.asarray(worth.max() - worth)
 
@@ -51,7 +53,7 @@ class Relaxation:
 class EnergyWindow:
     """The stored energy that a period can start with, however the other periods are bid.
 
-    A blend can hold a bid that no whole choice could, so ruling those out tightens the bound.
+    The relaxation can use a bid that no integer choice could, so leaving those out tightens the bound.
     """
 
     def __init__(self, plant: Plant, hours: float, t: int, periods: int) -> None:
@@ -122,17 +124,17 @@ def relax(
         model = build_selection(plant, candidates, shortlist)
         problem = Problem(model)
         objective = problem.solve(relaxed=True).objective
-        blended = _in_use(model, 1e-6)
+        used = _in_use(model, 1e-6)
         energy_values = np.reshape(problem.duals(model.effect.values()), (len(candidates), -1))
         worth = [each.profit + each.stored_mwh @ energy_values[t] for t, each in enumerate(candidates)]
-        gains = [float(values.max() - values[blended[t]].min()) for t, values in enumerate(worth)]
+        gains = [float(values.max() - values[used[t]].min()) for t, values in enumerate(worth)]
         known = sum(map(len, shortlist))
         for rows, values, gain in zip(shortlist, worth, gains, strict=True):
             if gain > 1e-7:
                 rows += [row for row in least(-values, _ADDED_PER_ROUND) if row not in rows]
         if sum(gains) <= tolerance * abs(objective) or sum(map(len, shortlist)) == known:
             break
-    return Relaxation(objective + sum(gains), blended, energy_values)
+    return Relaxation(objective + sum(gains), used, energy_values)
 
 
 def choose(
@@ -141,18 +143,19 @@ def choose(
     shortlist: Shortlist,
     start: list[int],
     options: Options,
+    time_limit_s: float,
 ) -> tuple[list[int], float]:
     """The best choice that is found, which is never worse than `start`, and the shortlist's bound."""
     shortlist = [sorted({*rows, row}) for rows, row in zip(shortlist, start, strict=True)]
     model = build_selection(plant, candidates, shortlist)
     problem = Problem(model)
-    pinned = [(variable, float(start[t] == row)) for (t, row), variable in model.chosen.items()]
+    as_start = [(variable, float(start[t] == row)) for (t, row), variable in model.chosen.items()]
     fixed = [] if shortfall_mwh(plant, candidates, start) else [(model.ends_short, 0.0)]
     try:
-        problem.solve(relaxed=True, fixed=fixed + pinned)
-        bound = problem.solve(options, fixed=fixed, warm_start=True).bound
+        problem.solve(relaxed=True, fixed=fixed + as_start)
+        bound = problem.solve(options, deadline=Deadline(time_limit_s), fixed=fixed, warm_start=True).bound
     except SolverFailure:
-        # HiGHS can stop at a limit with no finite gap, as when `start` earns nothing. It still stands.
+        # A limit came before HiGHS had a bound, so `start` is kept.
         return start, math.inf
     return [rows[0] for rows in _in_use(model, 0.5)], bound
 

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+from app.errors import SolverFailure
 from tests.engines.studies.market_bidding.markets import codes, market, plant, run, unit
 
 
@@ -28,6 +29,20 @@ def test_arbitrage_matches_a_hand_calculation():
     )
     assert result.scenarios["forecast"].soc_end == pytest.approx([0, 1, 0, 0])
     assert (result.replayed_profit, result.system, result.violations) == (None, None, [])
+
+
+def test_no_bids_within_the_time_limit_is_a_time_limit_error(monkeypatch):
+    readings = itertools.count(step=1000)
+    monkeypatch.setattr("app.engines.solver.budget.monotonic", lambda: next(readings))
+    with pytest.raises(SolverFailure, match="within time_limit_s") as failure:
+        take(plant(), [50, 100])
+    assert failure.value.code == "time_limit"
+
+
+def test_the_gap_is_a_share_of_the_profit():
+    result = take(plant(energy_mwh=35), [50, 100], {"bidding": {"lot_mw": 20}})
+    assert result.claimed_profit == pytest.approx(20 * 50)
+    assert (result.search.bound, result.search.gap) == pytest.approx((35 * 50, 15 / 20))
 
 
 def test_rounding_to_lots_is_within_the_default_gap_and_is_named_under_a_finer_one():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.engines.studies.market_bidding.book import open_book
-from app.engines.studies.market_bidding.candidates import Appraiser
+from app.engines.studies.market_bidding.candidates import BidEvaluator
 from app.engines.studies.market_bidding.clearing import clear_period
 from app.engines.studies.market_bidding.offers import Bid
 from app.engines.studies.market_bidding.pricing import Quoting, write_bid
@@ -172,11 +172,11 @@ def test_setting_the_price_with_a_partial_award_gains_at_most_a_lot():
 @pytest.mark.parametrize("seed", range(6))
 def test_candidates_earn_what_the_stand_alone_clearing_pays(seed):
     small = case(plant=plant(**LOSSY), market=random_market(seed, 1))
-    appraiser = Appraiser(
+    evaluator = BidEvaluator(
         open_book(small.market, 0), small.plant, 1, [1 / 3] * 3, Quoting(30, -39.99, 999.99)
     )
     points = [(sign * 20, up, down) for sign in (-1, 1) for up in (0, 5, 10, 20) for down in (0, 5, 10, 20)]
-    found = appraiser.appraise(np.array([*points, (0, 0, 0), (0, 10, 0), (0, 0, 10)], dtype=float))
+    found = evaluator.evaluate(np.array([*points, (0, 0, 0), (0, 10, 0), (0, 0, 10)], dtype=float))
     assert len(found) > 0
     for row in np.random.default_rng(seed).permutation(len(found))[:15]:
         profit, stored, won = outcome(small, write_bid(1, found.quantities_mw[row], found.prices[row]))
