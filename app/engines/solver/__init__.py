@@ -1,5 +1,1 @@
-"""The one place that calls HiGHS."""
-
-from app.engines.solver.highs import Infeasible, Outcome, Problem, solve
-
-__all__ = ["Infeasible", "Outcome", "Problem", "solve"]
+"""The one place that calls HiGHS. `progress` and `budget` load without Pyomo, which is slow to import."""

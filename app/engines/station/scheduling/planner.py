@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyomo.core import ConcreteModel, value
 
-from app.engines.solver import Outcome, solve
+from app.engines.solver.highs import Outcome, solve
 from app.engines.solver.progress import Report, unreported
 from app.engines.station.case import PlanCase
 from app.engines.station.schedule import Expected, Schedule, Step

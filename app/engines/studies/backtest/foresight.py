@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Objective, Var, maximize
 
 from app.engines.components.storage.constraints import Expression, add_soc_balance
-from app.engines.solver import Infeasible, solve
+from app.engines.solver.highs import Infeasible, solve
 from app.engines.station.accounts.conditions import Conditions
 from app.engines.station.accounts.ledger import Ledger
 from app.engines.station.config import Station

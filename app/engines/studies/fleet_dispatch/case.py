@@ -81,7 +81,7 @@ class FleetCase(Schema):
     mip_gap: MipGap | None = None
     """By default 0.0001 up to 200 asset-steps, and 0.005 beyond."""
     time_limit_s: TimeLimit = 60.0
-    """For the integer search."""
+    """For the whole request. When it runs out, the best schedule so far is returned with its gap."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

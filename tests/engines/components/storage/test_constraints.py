@@ -4,7 +4,7 @@ import pytest
 from pyomo.core import ConcreteModel, Objective, Param, Var, maximize, value
 
 from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
-from app.engines.solver import solve
+from app.engines.solver.highs import solve
 
 
 def levels(model):
