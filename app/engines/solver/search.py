@@ -18,12 +18,12 @@ def solve_in_stages(
 ) -> Outcome:
     """Minimise: the relaxation, then each repair of it, then branch and bound from the last repair.
 
-    The relaxation is unworkable in a few steps at most, so it gives a close bound and a repair is
+    The relaxation is infeasible in a few steps at most, so it gives a close bound and a repair is
     usually within the gap. A repair leaves its solution in the model.
     """
     budget.report("Solving the relaxation", 0.2)
     relaxed = relaxation.solve(relaxed=True)
-    if not any(store.unworkable_steps().any() for store in stores):
+    if not any(store.infeasible_steps().any() for store in stores):
         return relaxed
     budget.raise_bound(relaxed.bound)
     # A large relaxation can take longer than the time limit, and the case should still get a schedule.

@@ -27,7 +27,7 @@ def describe(result: BacktestResult) -> Report:
     answer = (
         f"{label} would have earned {money(best.total_revenue / result.days, currency)} a day"
         f"{', the most of the strategies that a station can run' if len(usable) > 1 else ''}, "
-        f"and failed the grid for {percent(best.failure_rate, 3)} of the time."
+        f"and failed to give its frequency response for {percent(best.failure_rate, 3)} of the time."
     )
     figures = [
         Figure(

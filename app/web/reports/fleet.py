@@ -8,7 +8,7 @@ from app.web.charts import Chart, Trace, colour, negated, percents, step
 from app.web.formatting import money, number, words
 from app.web.reports.report import Column, Figure, Report, as_number, gap_figure, page_table, time_axis
 
-_MOST_LINES = 8
+_MAX_LINES = 8
 
 
 def describe(result: FleetResult) -> Report:
@@ -48,7 +48,7 @@ def _charts(result: FleetResult) -> list[Chart]:
         for k, (name, mw) in enumerate({**below, "Own assets": top.own_assets_mw}.items())
     ]
     sides = [step(words(side), mw, colour(k)) for k, (side, mw) in enumerate(result.power_by_side_mw.items())]
-    largest = sorted(result.assets.items(), key=lambda item: -item[1].ratings.energy_mwh)[:_MOST_LINES]
+    largest = sorted(result.assets.items(), key=lambda item: -item[1].ratings.energy_mwh)[:_MAX_LINES]
     soc = [Trace(name, percents([None, *asset.soc]), colour(k)) for k, (name, asset) in enumerate(largest)]
     return [
         Chart(

@@ -43,7 +43,7 @@ def describe(result: OperationResult) -> Report:
         ),
         Figure("Equivalent cycles", number(totals.equivalent_cycles, 1)),
         *(
-            [Figure("Life at this duty", number(result.ageing.life_years, 1, "years"))]
+            [Figure("Life at this use", number(result.ageing.life_years, 1, "years"))]
             if result.ageing
             else []
         ),

@@ -19,8 +19,8 @@ from app.web.reports.report import (
     time_axis,
 )
 
-_MOST_DAYS_DRAWN = 6
-_MOST_POWERS_DRAWN = 5
+_MAX_DAYS_DRAWN = 6
+_MAX_POWERS_DRAWN = 5
 _COST_COLOURS = (
     charts.THERMAL[0],
     charts.ORANGE,
@@ -43,7 +43,7 @@ def describe(result: PlanningResult) -> Report:
         figures.append(Figure("Saving", saving, "a year, against no storage"))
     if alone := result.joint_without_storage:
         share = money(alone.total_cost - result.cases["joint"].total_cost, currency)
-        figures.append(Figure("The battery's part", share, "against joint with no battery"))
+        figures.append(Figure("Saving from the battery", share, "against joint with no battery"))
     if near := best.similar_sizes:
         power = f"{_size(near.min_power_mw)} to {_size(near.max_power_mw)} MW"
         energy = f"{_size(near.min_energy_mwh)} to {_size(near.max_energy_mwh)} MWh"
@@ -83,7 +83,7 @@ def _case_charts(plans: dict[str, StoragePlan], currency: str) -> Iterator[Chart
 def _size_chart(name: str, plan: StoragePlan, currency: str) -> Iterator[Chart]:
     millions = {(size.power_mw, size.energy_mwh): size.total_cost / 1e6 for size in plan.sizes}
     powers, energies = (sorted({size[k] for size in millions}) for k in (0, 1))
-    nearest = sorted(sorted(powers, key=lambda mw: abs(mw - plan.power_mw))[:_MOST_POWERS_DRAWN])
+    nearest = sorted(sorted(powers, key=lambda mw: abs(mw - plan.power_mw))[:_MAX_POWERS_DRAWN])
     lines = [
         Trace(f"{_size(mw)} MW", [millions.get((mw, mwh)) for mwh in energies], colour(k), "dots")
         for k, mw in enumerate(nearest)
@@ -96,7 +96,7 @@ def _size_chart(name: str, plan: StoragePlan, currency: str) -> Iterator[Chart]:
 
 def _days(result: PlanningResult, name: str, plan: StoragePlan) -> Iterator[Chart]:
     days = sorted(zip(result.typical_days, plan.days, strict=True), key=lambda pair: -pair[0].days_per_year)
-    for typical, day in days[:_MOST_DAYS_DRAWN]:
+    for typical, day in days[:_MAX_DAYS_DRAWN]:
         hours, _ = time_axis(len(typical.load_mw), result.step_seconds)
         wind = [offered - cut for offered, cut in zip(typical.wind_mw, day.curtailed_mw, strict=True)]
         stack = [

@@ -27,7 +27,7 @@ class Ageing(Schema):
     """Per MWh of capacity. With 0, ageing is counted and does not steer the schedule."""
 
     @model_validator(mode="after")
-    def _deeper_is_shorter(self) -> Self:
+    def _life_falls_with_depth(self) -> Self:
         for shallow, deep in pairwise(self.cycle_life):
             if deep.depth <= shallow.depth:
                 raise ValueError(f"cycle_life: depth must rise, but {deep.depth:g} follows {shallow.depth:g}")
@@ -38,21 +38,26 @@ class Ageing(Schema):
         return self
 
     def damage(self, depth: float) -> float:
-        """The share of life that a cycle takes: linear from zero through the points, and past the last."""
+        """The share of life that a cycle uses. It is interpolated from zero through the points."""
         depths = [0.0, *(point.depth for point in self.cycle_life)]
         damages = [0.0, *(1 / point.cycles for point in self.cycle_life)]
         slope = (damages[-1] - damages[-2]) / (depths[-1] - depths[-2])
         return float(np.interp(depth, depths, damages)) + slope * max(depth - depths[-1], 0.0)
 
     def hinges(self, deepest: float) -> list[tuple[float, float]]:
-        """Pairs with damage(d) >= sum(slope * max(d - depth, 0)) up to `deepest`: equal if convex."""
+        """The convex hull of the damage curve up to the depth `deepest`, as pairs of depth and added slope.
+
+        damage(d) >= sum(slope * max(d - depth, 0)), with equality if the curve is convex.
+        """
         ahead = [*(point.depth for point in self.cycle_life if point.depth < deepest), deepest]
         hinges, depth, slope = [], 0.0, 0.0
         while ahead:
-            gentlest, reached = min(((self.damage(d) - self.damage(depth)) / (d - depth), d) for d in ahead)
-            if gentlest > slope * (1 + 1e-9):
-                hinges.append((depth, gentlest - slope))
-                slope = gentlest
+            least_slope, reached = min(
+                ((self.damage(d) - self.damage(depth)) / (d - depth), d) for d in ahead
+            )
+            if least_slope > slope * (1 + 1e-9):
+                hinges.append((depth, least_slope - slope))
+                slope = least_slope
             depth, ahead = reached, [d for d in ahead if d > reached]
         return hinges
 
@@ -77,7 +82,7 @@ class AgeingResult(Schema):
     full_depth_cycles: float
     """The number of cycles of depth 1 that would take as much (Eq. 10)."""
     life_years: float | None
-    """If it always ran like this (Eq. 13). None if it does not cycle."""
+    """The life if this schedule were repeated (Eq. 13). None if it does not cycle."""
     cycles_by_depth: list[DepthBin]
 
 

@@ -14,7 +14,7 @@ Findings = Iterator[tuple[str, str]]
 
 TOLERANCE = 1e-5
 CAVERN_TOLERANCE = 1e-3
-_MOST_OF_A_KIND = 20
+_MAX_NOTICES_PER_CODE = 20
 _R, _CP, _CV = 287.0, 1004.5, 717.5
 
 
@@ -42,18 +42,18 @@ def at_step(profile: float | list[float] | None, step: int, absent: float = 0.0)
 
 
 def notices(findings: Findings) -> list[Notice]:
-    """The first few of each kind."""
+    """The first few findings of each code."""
     counts: dict[str, int] = {}
     listed = []
     for code, detail in findings:
         counts[code] = counts.get(code, 0) + 1
-        if counts[code] <= _MOST_OF_A_KIND:
+        if counts[code] <= _MAX_NOTICES_PER_CODE:
             listed.append(Notice(code=code, detail=detail))
     return listed
 
 
 def physics_of(asset: Asset, working_air_kg: tuple[float, float] | None) -> Physics:
-    """A cavern's working air is taken as claimed, and judged by the pressures that it leads to."""
+    """A cavern's working air is taken from the result. `check_asset` tests the pressures that follow."""
     if isinstance(asset, CompressedAir):
         return _air_physics(asset, working_air_kg or (0.0, math.nan))
     window = asset.soc_min, asset.soc_max
@@ -125,7 +125,7 @@ def check_asset(
     *,
     floor_is_held: bool = False,
 ) -> Findings:
-    """With `floor_is_held`, only the energy above the lowest SOC leaks."""
+    """With `floor_is_held`, only the energy above the minimum SOC self-discharges."""
     physics = physics_of(asset, working_air_kg)
     for step, power in enumerate(power_mw):
         least, most = physics.discharge_mw if power > 0 else physics.charge_mw

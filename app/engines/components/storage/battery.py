@@ -1,6 +1,6 @@
 """A battery's ratings and its energy balance. Power is measured at the terminals."""
 
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pydantic import model_validator
 
@@ -18,21 +18,24 @@ def stored_change(
     return change
 
 
-class Battery(Schema):
-    power_mw: Positive
-    energy_mwh: Positive
-    soc_min: Fraction
-    soc_max: Fraction
-    charge_efficiency: Efficiency
-    discharge_efficiency: Efficiency
-    wear_cost_per_mwh: NonNegative = 0.0
-    """Paid on the energy charged plus the energy discharged."""
+def require_soc_window(soc_min: float, soc_max: float, **socs: float) -> None:
+    """The limits leave a range, and each named SOC is within it."""
+    if soc_min >= soc_max:
+        raise ValueError(f"soc_min {soc_min:g} must be below soc_max {soc_max:g}")
+    for field, soc in socs.items():
+        if not soc_min <= soc <= soc_max:
+            raise ValueError(f"{field} {soc:g} is outside the SOC limits, {soc_min:g} to {soc_max:g}")
 
-    @model_validator(mode="after")
-    def _has_a_window(self) -> Self:
-        if self.soc_min >= self.soc_max:
-            raise ValueError(f"soc_min {self.soc_min:g} must be below soc_max {self.soc_max:g}")
-        return self
+
+class EnergyStore(Schema):
+    """What follows from capacity, SOC limits and efficiencies. A subclass declares those fields."""
+
+    if TYPE_CHECKING:
+        energy_mwh: float
+        soc_min: float
+        soc_max: float
+        charge_efficiency: float
+        discharge_efficiency: float
 
     @property
     def min_mwh(self) -> float:
@@ -50,6 +53,22 @@ class Battery(Schema):
         return stored_change(
             charge_mw, discharge_mw, hours, self.charge_efficiency, self.discharge_efficiency
         )
+
+
+class Battery(EnergyStore):
+    power_mw: Positive
+    energy_mwh: Positive
+    soc_min: Fraction
+    soc_max: Fraction
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    wear_cost_per_mwh: NonNegative = 0.0
+    """Paid on the energy charged plus the energy discharged."""
+
+    @model_validator(mode="after")
+    def _has_a_window(self) -> Self:
+        require_soc_window(self.soc_min, self.soc_max)
+        return self
 
     def soc_change(self, power_mw: float, hours: float) -> float:
         """The effect of a net power, with discharge positive."""

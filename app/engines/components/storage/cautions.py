@@ -33,6 +33,6 @@ def asset_cautions(asset: Asset, ratings: Ratings, hours: float) -> Iterator[Not
 def search_cautions(status: str, gap: float) -> Iterator[Notice]:
     if status != "optimal":
         detail = (
-            f"The search stopped at time_limit_s. The schedule is workable, and within {gap:.2%} of the best."
+            f"The search stopped at time_limit_s. The schedule is feasible, and within {gap:.2%} of the best."
         )
         yield Notice(code="gap_not_reached", detail=detail)

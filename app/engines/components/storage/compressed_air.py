@@ -54,13 +54,15 @@ class Cavern(Schema):
         """
         wall = self.heat_transfer_w_per_m2_k * self.wall_area_m2 / CV
         filling, emptying = max(inflow_kg_per_s, 0.0), max(-inflow_kg_per_s, 0.0)
-        pull = wall + filling + (HEAT_RATIO - 1) * emptying
-        if pull == 0:
+        exchange = wall + filling + (HEAT_RATIO - 1) * emptying
+        if exchange == 0:
             return start_k
-        settled = (wall * self.wall_temperature_k + filling * HEAT_RATIO * self.inlet_temperature_k) / pull
+        steady_k = (
+            wall * self.wall_temperature_k + filling * HEAT_RATIO * self.inlet_temperature_k
+        ) / exchange
         growth = inflow_kg_per_s * seconds / air_kg
-        exposure = seconds / air_kg * (math.log1p(growth) / growth if growth else 1.0)
-        return settled + (start_k - settled) * math.exp(-pull * exposure)
+        seconds_per_kg = seconds / air_kg * (math.log1p(growth) / growth if growth else 1.0)
+        return steady_k + (start_k - steady_k) * math.exp(-exchange * seconds_per_kg)
 
     def working_air_kg(self, inflow_kg_per_s: float, outflow_kg_per_s: float) -> tuple[float, float]:
         """The widest range of air in which no schedule can break a pressure limit.
@@ -73,7 +75,7 @@ class Cavern(Schema):
         high = self.max_pressure_bar / self.pressure_bar(1.0, warmer)
 
         def widest_for(span_kg: float) -> tuple[float, float]:
-            # The empty mass sets the cooling and the cooling sets the empty mass: it lies between these.
+            # The mass when empty and the cooling depend on each other, so the mass is found by bisection.
             lightest, heaviest = low, low + high
             for _ in range(40):
                 empty = (lightest + heaviest) / 2
@@ -164,7 +166,7 @@ class CompressedAir(Plant):
         return self
 
     def expansions(self) -> list[Expansion]:
-        """Each stage reheats the air (Eq. 34) and expands it (Eq. 35). It arrives as warm as the wall."""
+        """Air enters at the wall's temperature. Each stage reheats (Eq. 34) and expands it (Eq. 35)."""
         turbine, temperature, stages = self.turbine, self.cavern.wall_temperature_k, []
         for stage in turbine.stages:
             inlet = temperature + turbine.heat_exchanger_effectiveness * (

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag
 
 from app.schema import NonNegative
+from app.series.grid import Floats
 
 Limit = Annotated[
     Annotated[NonNegative, Tag("constant")] | Annotated[list[NonNegative], Tag("by_step")],
@@ -21,13 +21,13 @@ _SMALL_CASE_ASSET_STEPS = 200
 
 
 def gap_for(mip_gap: float | None, asset_steps: int) -> float:
-    """By default a small case is solved all but exactly, since that takes no time."""
+    """By default a small case is solved almost exactly, because that is quick."""
     if mip_gap is not None:
         return mip_gap
     return 1e-4 if asset_steps <= _SMALL_CASE_ASSET_STEPS else 0.005
 
 
-def by_step(value: float | list[float] | None, steps: int, absent: float) -> NDArray[np.float64]:
+def by_step(value: float | list[float] | None, steps: int, absent: float) -> Floats:
     return np.full(steps, absent if value is None else value, dtype=np.float64)
 
 

@@ -1,9 +1,10 @@
-"""The terms that every technology is reduced to for scheduling, and the parts that they share."""
+"""The ratings by which every technology is scheduled, and the plant data that the technologies share."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from app.engines.components.storage.battery import EnergyStore, require_soc_window
 from app.schema import Efficiency, Fraction, NonNegative, Schema
 
 Size = Annotated[float, Field(ge=1e-3, le=1e12)]
@@ -11,7 +12,7 @@ Seconds = Annotated[float, Field(ge=0.01, le=1000)]
 JOULES_PER_MWH = 3.6e9
 
 
-class Ratings(Schema):
+class Ratings(EnergyStore):
     """An asset as a store of energy. Power is at the terminals, and energy is what the store holds."""
 
     max_charge_mw: float
@@ -31,18 +32,6 @@ class Ratings(Schema):
     """The air in a cavern at an SOC of 0 and of 1."""
 
     @property
-    def min_mwh(self) -> float:
-        return self.soc_min * self.energy_mwh
-
-    @property
-    def max_mwh(self) -> float:
-        return self.soc_max * self.energy_mwh
-
-    @property
-    def usable_mwh(self) -> float:
-        return self.max_mwh - self.min_mwh
-
-    @property
     def has_minimum_power(self) -> bool:
         return self.min_charge_mw > 0 or self.min_discharge_mw > 0
 
@@ -56,7 +45,7 @@ class Machine(Schema):
 
     power_mw: Size
     min_power_mw: NonNegative = 0.0
-    """While it runs. It may always stop."""
+    """The lowest power while it runs. It can always be switched off."""
     efficiency: Efficiency
 
     @model_validator(mode="after")
@@ -80,12 +69,5 @@ class Vessel(Plant):
 
     @model_validator(mode="after")
     def _starts_in_its_window(self) -> Self:
-        if self.soc_min >= self.soc_max:
-            raise ValueError(f"soc_min {self.soc_min:g} must be below soc_max {self.soc_max:g}")
-        require_within("initial_soc", self.initial_soc, self.soc_min, self.soc_max)
+        require_soc_window(self.soc_min, self.soc_max, initial_soc=self.initial_soc)
         return self
-
-
-def require_within(field: str, soc: float, soc_min: float, soc_max: float) -> None:
-    if not soc_min <= soc <= soc_max:
-        raise ValueError(f"{field} {soc:g} is outside the SOC limits, {soc_min:g} to {soc_max:g}")

@@ -9,13 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core import Block, ConstraintList, Var, quicksum
 
-from app.engines.components.storage.battery import stored_change
 from app.engines.components.storage.constraints import Expression, Mode, add_exclusive_modes, add_soc_balance
 from app.engines.components.storage.ratings import Ratings
+from app.series.grid import Floats
 
-Array = NDArray[np.float64]
-
-# Far below any real price. It stops pointless cycling where nothing else has a cost.
+# A tie-break cost, far below any real price. It stops needless cycling where nothing else has a cost.
 TIE_BREAK_PER_MWH = 1e-4
 _NOISE = 1e-7
 
@@ -31,13 +29,13 @@ class Direction(Mode):
     def __getitem__(self, step: int) -> Any:
         return self.power.get(step, 0.0)
 
-    def values(self) -> Array:
+    def values(self) -> Floats:
         values = np.zeros(self.steps)
         for step, variable in self.power.items():
             values[step] = variable.value
         return np.where(values > self.noise_mw, values, 0.0)
 
-    def too_low(self, values: Array) -> NDArray[np.bool_]:
+    def below_minimum(self, values: Floats) -> NDArray[np.bool_]:
         return (values > 0) & (values < self.min_power - self.noise_mw)
 
 
@@ -51,25 +49,22 @@ class Store:
     """MWh at the end of each span."""
     initial_mwh: float
     hours: float
-    leak_floor_mwh: float
+    held_mwh: float
 
-    def power_mw(self) -> Array:
+    def power_mw(self) -> Floats:
         return self.discharge.values() - self.charge.values()
 
-    def soc(self) -> Array:
-        ratings, floor = self.ratings, self.leak_floor_mwh
-        efficiencies, retention = (
-            (ratings.charge_efficiency, ratings.discharge_efficiency),
-            ratings.retention(self.hours),
-        )
-        changes = stored_change(self.charge.values(), self.discharge.values(), self.hours, *efficiencies)
+    def soc(self) -> Floats:
+        ratings, floor = self.ratings, self.held_mwh
+        retention = ratings.retention(self.hours)
+        changes = ratings.stored_change_mwh(self.charge.values(), self.discharge.values(), self.hours)
         levels = accumulate(
             changes.tolist(),
             lambda level, change: retention * level + change,
             initial=self.initial_mwh - floor,
         )
-        stored: Array = floor + np.array(list(levels)[1:])
-        return np.clip(stored / self.ratings.energy_mwh, self.ratings.soc_min, self.ratings.soc_max)
+        stored: Floats = floor + np.array(list(levels)[1:])
+        return np.clip(stored / ratings.energy_mwh, ratings.soc_min, ratings.soc_max)
 
     def add_modes(self, steps: Iterable[int]) -> None:
         """One machine runs at a time (Eqs. 4, 20), and it is off or above its minimum (Eqs. 24-25)."""
@@ -82,11 +77,11 @@ class Store:
             (on[step], float(power[step] > 0)) for step in steps for on, power in directions if step in on
         ]
 
-    def unworkable_steps(self) -> NDArray[np.bool_]:
-        """Where a relaxed solution runs both ways at once, or below a minimum power."""
+    def infeasible_steps(self) -> NDArray[np.bool_]:
+        """Where a relaxed solution charges and discharges at once, or runs below a minimum power."""
         charge, discharge = self.charge.values(), self.discharge.values()
         both = (charge > 0) & (discharge > 0)
-        return both | self.charge.too_low(charge) | self.discharge.too_low(discharge)
+        return both | self.charge.below_minimum(charge) | self.discharge.below_minimum(discharge)
 
 
 def add_store(
@@ -94,33 +89,34 @@ def add_store(
     ratings: Ratings,
     initial_soc: float,
     hours: float,
-    charge_room_mw: Sequence[float],
-    discharge_room_mw: Sequence[float],
+    charge_limit_mw: Sequence[float],
+    discharge_limit_mw: Sequence[float],
     *,
-    leak_floor_mwh: float = 0.0,
+    held_mwh: float = 0.0,
     spans: Sequence[range] | None = None,
 ) -> Store:
     """Power limits, SOC limits and the energy balance (Eqs. 1-3, 5, 7, 15-19, 22-23, 27-28).
 
     stored[t] = retention * stored[t-1] + hours * (efficiency_in * charge - discharge / efficiency_out)
 
-    The rooms are what the surroundings allow in each step. Only energy above `leak_floor_mwh` leaks.
-    `spans` groups steps in which power can go only one way. SOC is then at its extreme at a span's end,
-    so one balance serves them all.
+    The two limits are what the site allows in each step. Only the energy above `held_mwh` self-discharges.
+    A span is a run of steps in which power can flow only one way. SOC is then highest or lowest at the
+    end of the span, so the span needs only one balance.
     """
-    spans = spans or [range(step, step + 1) for step in range(len(charge_room_mw))]
-    # No step can move more than the store holds. That keeps the modes' bounds and the noise floor to scale.
-    most_in = min(ratings.max_charge_mw, ratings.max_mwh / hours / ratings.charge_efficiency)
-    most_out = min(ratings.max_discharge_mw, ratings.max_mwh / hours * ratings.discharge_efficiency)
-    charge = _add_direction(block, "charge", ratings.min_charge_mw, most_in, charge_room_mw)
-    discharge = _add_direction(block, "discharge", ratings.min_discharge_mw, most_out, discharge_room_mw)
+    spans = spans or [range(step, step + 1) for step in range(len(charge_limit_mw))]
+    # No step can move more than the store holds. This keeps the big-M bounds and `noise_mw` small.
+    max_charge = min(ratings.max_charge_mw, ratings.max_mwh / hours / ratings.charge_efficiency)
+    max_discharge = min(ratings.max_discharge_mw, ratings.max_mwh / hours * ratings.discharge_efficiency)
+    charge = _add_direction(block, "charge", ratings.min_charge_mw, max_charge, charge_limit_mw)
+    discharge = _add_direction(
+        block, "discharge", ratings.min_discharge_mw, max_discharge, discharge_limit_mw
+    )
     block.stored = Var([span[-1] for span in spans], bounds=(ratings.min_mwh, ratings.max_mwh))
     initial_mwh, retention = initial_soc * ratings.energy_mwh, ratings.retention(hours)
-    efficiencies = ratings.charge_efficiency, ratings.discharge_efficiency
-    gain, loss = stored_change(1.0, 0.0, hours, *efficiencies), stored_change(0.0, 1.0, hours, *efficiencies)
+    gain, loss = ratings.stored_change_mwh(1.0, 0.0, hours), ratings.stored_change_mwh(0.0, 1.0, hours)
 
     def change(span: range) -> Expression:
-        return (1 - retention ** len(span)) * leak_floor_mwh + quicksum(
+        return (1 - retention ** len(span)) * held_mwh + quicksum(
             per_mw * retention ** (span[-1] - step) * direction.power[step]
             for per_mw, direction in ((gain, charge), (loss, discharge))
             for step in span
@@ -134,11 +130,13 @@ def add_store(
         if retention < 1 and len(span) > 1 and any(step in charge.power for step in span):
             # With self-discharge, a store could overfill early in a span and still end within its limit.
             block.no_overfill.add(start + quicksum(gain * charge[step] for step in span) <= ratings.max_mwh)
-    return Store(block, ratings, charge, discharge, block.stored, initial_mwh, hours, leak_floor_mwh)
+    return Store(block, ratings, charge, discharge, block.stored, initial_mwh, hours, held_mwh)
 
 
-def _add_direction(block: Block, name: str, min_mw: float, max_mw: float, room: Sequence[float]) -> Direction:
-    open_steps = [step for step, mw in enumerate(room) if mw > 0 and mw >= min_mw * (1 - 1e-12)]
-    power = Var(open_steps, bounds=lambda _, step: (0.0, min(max_mw, room[step])))
+def _add_direction(
+    block: Block, name: str, min_mw: float, max_mw: float, limits: Sequence[float]
+) -> Direction:
+    open_steps = [step for step, mw in enumerate(limits) if mw > 0 and mw >= min_mw * (1 - 1e-12)]
+    power = Var(open_steps, bounds=lambda _, step: (0.0, min(max_mw, limits[step])))
     block.add_component(name, power)
-    return Direction(dict(power.items()), min_mw, steps=len(room), noise_mw=_NOISE * max_mw)
+    return Direction(dict(power.items()), min_mw, steps=len(limits), noise_mw=_NOISE * max_mw)

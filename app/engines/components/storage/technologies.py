@@ -5,17 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from app.engines.components.storage.ageing import Ageing
-from app.engines.components.storage.battery import Battery
+from app.engines.components.storage.battery import Battery, require_soc_window
 from app.engines.components.storage.compressed_air import CompressedAir
-from app.engines.components.storage.ratings import (
-    JOULES_PER_MWH,
-    Machine,
-    Ratings,
-    Seconds,
-    Size,
-    Vessel,
-    require_within,
-)
+from app.engines.components.storage.ratings import JOULES_PER_MWH, Machine, Ratings, Seconds, Size, Vessel
 from app.schema import Efficiency, Fraction, Schema
 
 WATER_KG_PER_M3 = 1000.0
@@ -34,7 +26,7 @@ class BatteryAsset(Battery):
 
     @model_validator(mode="after")
     def _starts_in_its_window(self) -> Self:
-        require_within("initial_soc", self.initial_soc, self.soc_min, self.soc_max)
+        require_soc_window(self.soc_min, self.soc_max, initial_soc=self.initial_soc)
         return self
 
     def ratings(self) -> Ratings:

@@ -25,7 +25,7 @@ class UnitCosts:
 
 def unit_violations(group: Group, horizon: Horizon, schedule: UnitSchedule) -> list[Notice]:
     run = _Run(group, horizon, schedule)
-    found = (*run.count_faults(), *run.minimum_time_faults(), *run.output_faults(), *run.ramp_faults())
+    found = (*run.commitment(), *run.minimum_times(), *run.output_limits(), *run.ramps())
     return [Notice(code=code, detail=f"step {t}: {group.unit.name} {fault}") for code, t, fault in found]
 
 
@@ -44,7 +44,7 @@ def unit_costs(group: Group, horizon: Horizon, schedule: UnitSchedule) -> UnitCo
 def unit_headroom_mw(group: Group, horizon: Horizon, schedule: UnitSchedule) -> list[float]:
     """What the units online could add in each step."""
     run = _Run(group, horizon, schedule)
-    return [max(run.reach_mw(t) - power, 0.0) for t, power in enumerate(schedule.power_mw)]
+    return [max(run.available_mw(t) - power, 0.0) for t, power in enumerate(schedule.power_mw)]
 
 
 def hourly_fuel_cost(unit: ThermalUnit, power_mw: float) -> float:
@@ -55,7 +55,7 @@ def hourly_fuel_cost(unit: ThermalUnit, power_mw: float) -> float:
     return cost.quadratic * power_mw**2 + cost.linear * power_mw + cost.no_load
 
 
-_Faults = Iterator[tuple[str, int, str]]
+_Violations = Iterator[tuple[str, int, str]]
 
 
 class _Run:
@@ -76,27 +76,27 @@ class _Run:
         if group.reserve_uses_ramp:
             self.first = min(self.first, self.unit.min_mw + self.rise)
 
-    def count_faults(self) -> _Faults:
+    def commitment(self) -> _Violations:
         for t, (on, starts, stops) in enumerate(zip(self.on, self.starts, self.stops, strict=True)):
             if not 0 <= on <= self.group.count or starts < 0 or stops < 0:
                 yield "commitment", t, f"has {on} of {self.group.count} online after {starts} starts"
             elif self.unit.must_run and on < self.group.count:
                 yield "must_run", t, "must run, but is off"
 
-    def minimum_time_faults(self) -> _Faults:
+    def minimum_times(self) -> _Violations:
         for t, on in enumerate(self.on):
-            if self._still_bound(t, online=True) > on:
+            if self._within_minimum_time(t, online=True) > on:
                 yield "minimum_up_time", t, f"is off within {self.unit.min_up_hours:g} h of a start"
-            if self._still_bound(t, online=False) > self.group.count - on:
+            if self._within_minimum_time(t, online=False) > self.group.count - on:
                 yield "minimum_down_time", t, f"is on within {self.unit.min_down_hours:g} h of a stop"
 
-    def output_faults(self) -> _Faults:
+    def output_limits(self) -> _Violations:
         for t, (on, power) in enumerate(zip(self.on, self.power, strict=True)):
             low, high = on * self.unit.min_mw, self._ceiling_mw(t)
             if not low - TOLERANCE_MW <= power <= high + TOLERANCE_MW:
                 yield "output_limit", t, f"gives {power:.3f} MW, outside {low:g} to {high:g} MW"
 
-    def ramp_faults(self) -> _Faults:
+    def ramps(self) -> _Violations:
         last = min(self.last, self.unit.min_mw + self.fall) if self.group.reserve_uses_ramp else self.last
         for t, (before, power) in enumerate(zip(self.power_before, self.power, strict=True)):
             if before is None:
@@ -106,13 +106,13 @@ class _Run:
             if not lowest - TOLERANCE_MW <= power <= self._ramped_up_mw(t) + TOLERANCE_MW:
                 yield "ramp", t, f"goes from {before:.3f} to {power:.3f} MW, faster than it can"
 
-    def reach_mw(self, step: int) -> float:
+    def available_mw(self, step: int) -> float:
         if self.group.reserve_uses_ramp:
             return min(self._ceiling_mw(step), self._ramped_up_mw(step))
         return self.on[step] * self.unit.max_mw
 
     def startup_cost(self) -> float:
-        """Each start takes the stop that makes the whole cheapest. For one unit that is its last stop."""
+        """Starts are paired with stops at the least total cost. A single unit's pair is its last stop."""
         if not self.unit.cold_starts or not any(self.starts):
             return self.unit.startup_cost * sum(self.starts)
         from scipy.optimize import linear_sum_assignment
@@ -135,7 +135,7 @@ class _Run:
     def _capped(self, limit_mw: float | None) -> float:
         return self.unit.max_mw if limit_mw is None else min(limit_mw, self.unit.max_mw)
 
-    def _still_bound(self, step: int, *, online: bool) -> int:
+    def _within_minimum_time(self, step: int, *, online: bool) -> int:
         """How many units entered this state too recently to have left it."""
         hours = self.unit.min_up_hours if online else self.unit.min_down_hours
         changes, initial = self.starts if online else self.stops, self.group.initial

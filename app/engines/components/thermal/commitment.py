@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.core import Block, ConstraintList, NonNegativeIntegers, NonNegativeReals, Var, quicksum
 
-from app.engines.components.thermal.limits import Limits, whole_steps
+from app.engines.components.thermal.limits import Limits, steps_to_cover
 from app.engines.components.thermal.unit import Group, Horizon
 
 
@@ -27,7 +27,7 @@ class Commitment:
         self._hold_forced_states()
 
     def at(self, series: list[Any], step: int) -> Any:
-        """A step's entry. Beyond the horizon it wraps round, or else nothing starts or stops there."""
+        """A step's entry. A cyclic horizon repeats. Outside any other, nothing starts or stops."""
         if self.horizon.cyclic:
             return series[step % len(series)]
         return series[step] if 0 <= step < len(series) else 0
@@ -70,7 +70,7 @@ class Commitment:
                 on.setlb(count)
         if initial:
             minimum_hours = unit.min_up_hours if initial.on else unit.min_down_hours
-            for t in self.steps[: whole_steps(minimum_hours - initial.hours, self.horizon)]:
+            for t in self.steps[: steps_to_cover(minimum_hours - initial.hours, self.horizon)]:
                 self.on[t].bounds = (count * initial.on, count * initial.on)
                 self.start[t].setub(0)
                 self.stop[t].setub(0)
@@ -99,7 +99,7 @@ class Commitment:
             reached = [cold.cost for cold in unit.cold_starts if cold.after_hours <= hours_off + 1e-9]
             return coldest - (reached[-1] if reached else unit.startup_cost)
 
-        cold_steps = whole_steps(unit.cold_starts[-1].after_hours, self.horizon)
+        cold_steps = steps_to_cover(unit.cold_starts[-1].after_hours, self.horizon)
         longest = min(cold_steps, len(self.steps) * self.group.count)
         savings = {}
         for steps_off in range(self.limits.down_steps, longest):

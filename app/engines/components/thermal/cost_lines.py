@@ -1,4 +1,4 @@
-"""A unit's hourly cost as the highest of a few straight lines, since HiGHS has no MIQP."""
+"""A unit's hourly cost as the highest of a few straight lines, which keeps the model linear."""
 
 import math
 from collections.abc import Sequence

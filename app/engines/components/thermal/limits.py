@@ -7,7 +7,7 @@ from typing import Self
 from app.engines.components.thermal.unit import Group, Horizon
 
 
-def whole_steps(hours: float, horizon: Horizon) -> int:
+def steps_to_cover(hours: float, horizon: Horizon) -> int:
     """The fewest steps that last this long."""
     return max(math.ceil(hours / horizon.step_hours - 1e-9), 0)
 
@@ -44,18 +44,18 @@ class Limits:
             first_mw=min(first, rise) if group.reserve_uses_ramp else first,
             last_mw=min(last, fall) if group.reserve_uses_ramp else last,
             last_with_reserve_mw=last,
-            up_steps=max(whole_steps(unit.min_up_hours, horizon), 1),
-            down_steps=max(whole_steps(unit.min_down_hours, horizon), 1),
+            up_steps=max(steps_to_cover(unit.min_up_hours, horizon), 1),
+            down_steps=max(steps_to_cover(unit.min_down_hours, horizon), 1),
         )
 
     def lost_after_start(self, most: int) -> list[float]:
-        """How much of the span is out of reach in each of the first steps online."""
-        return self._out_of_reach(self.first_mw, self.rise_mw, most)
+        """How much of the span is unavailable in each of the first steps online."""
+        return self._unavailable_mw(self.first_mw, self.rise_mw, most)
 
     def lost_before_stop(self, most: int) -> list[float]:
         """The same for the last steps online, counted back from the stop."""
-        return self._out_of_reach(self.last_mw, self.fall_mw, most)
+        return self._unavailable_mw(self.last_mw, self.fall_mw, most)
 
-    def _out_of_reach(self, edge_mw: float, ramp_mw: float, most: int) -> list[float]:
+    def _unavailable_mw(self, edge_mw: float, ramp_mw: float, most: int) -> list[float]:
         lost = (self.span_mw - edge_mw - step * ramp_mw for step in range(most))
         return [mw for mw in lost if mw > 1e-9]

@@ -28,7 +28,7 @@ class UnitModel:
         self._commitment = commitment = Commitment(block, group, horizon)
         self._limits, self._steps = commitment.limits, commitment.steps
         self.on, self.start, self.stop = commitment.on, commitment.start, commitment.stop
-        self.above_min_mw = self._megawatts("above_min_mw")
+        self.above_min_mw = self._add_power_variable("above_min_mw")
         self.power_mw: list[Any] = [
             group.unit.min_mw * on + above for on, above in zip(self.on, self.above_min_mw, strict=True)
         ]
@@ -55,7 +55,7 @@ class UnitModel:
 
     def callable_reserve(self, name: str) -> list[Any]:
         """An upward reserve that can be called in any steps, and dropped again, within the ramp limits."""
-        limits, above, reserve = self._limits, self.above_min_mw, self._megawatts(name)
+        limits, above, reserve = self._limits, self.above_min_mw, self._add_power_variable(name)
         self._block.add_component(f"{name}_limit", rows := ConstraintList())
         called = [mw + extra for mw, extra in zip(above, reserve, strict=True)]
         if min(limits.first_mw, limits.last_mw) < limits.span_mw:
@@ -68,7 +68,7 @@ class UnitModel:
             self._block.ramp.deactivate()
         return reserve
 
-    def _megawatts(self, name: str) -> list[Any]:
+    def _add_power_variable(self, name: str) -> list[Any]:
         most = self.group.count * self._limits.span_mw
         self._block.add_component(name, Var(self._steps, domain=NonNegativeReals, bounds=(0, most)))
         return list(self._block.component(name).values())
@@ -81,23 +81,23 @@ class UnitModel:
         ceilings = [self._ceilings(t, last) for t in self._steps]
         # Reserve needs a variable of its own only where more than one limit bears on it.
         several_limits = limits.rise_mw < limits.span_mw or len(ceilings[0]) > 1
-        reach = self._megawatts("reach_mw") if uses_ramp and several_limits else above
+        available = self._add_power_variable("available_mw") if uses_ramp and several_limits else above
         for t in self._steps:
             for ceiling in ceilings[t]:
-                rows.add(reach[t] - ceiling <= 0)
-            if reach is not above:
-                rows.add(above[t] - reach[t] <= 0)
-        self._limit_run_down()
+                rows.add(available[t] - ceiling <= 0)
+            if available is not above:
+                rows.add(above[t] - available[t] <= 0)
+        self._limit_shutdown_ramp()
         self._block.ramp = ConstraintList()
-        self._limit_ramps(self._block.ramp, reach, above)
-        if reach is not above:
-            return [reach[t] - above[t] for t in self._steps]
+        self._limit_ramps(self._block.ramp, available, above)
+        if available is not above:
+            return [available[t] - above[t] for t in self._steps]
         if uses_ramp:
             return [ceilings[t][0] - above[t] for t in self._steps]
         return [limits.span_mw * self.on[t] - above[t] for t in self._steps]
 
     def _ceilings(self, step: int, last_mw: float) -> list[Any]:
-        """The span of the units online, less what a recent start or the coming stop puts out of reach."""
+        """The span of the units online, less what a recent start or the next stop makes unavailable."""
         limits, stopping = self._limits, self._commitment.at(self.stop, step + 1)
         span, first = limits.span_mw, limits.first_mw
         if limits.up_steps == 1 and max(first, last_mw) < span:
@@ -116,7 +116,7 @@ class UnitModel:
         lost += [mw * at(self.stop, step + 1 + ahead) for ahead, mw in enumerate(before_stop)]
         return self._limits.span_mw * self.on[step] - quicksum(lost)
 
-    def _limit_run_down(self) -> None:
+    def _limit_shutdown_ramp(self) -> None:
         """Output, unlike reserve, has to ramp down over the steps before a stop."""
         limits = self._limits
         before_stop = limits.lost_before_stop(min(limits.up_steps, len(self._steps)))
@@ -158,11 +158,11 @@ class UnitModel:
             return self.horizon.step_hours * hourly
         # Held in MW at the steepest slope, which keeps the rows well scaled whatever the currency.
         scale = lines[-1].slope - first.slope
-        excess = self._megawatts("excess_mw")
+        excess = self._add_power_variable("excess_mw")
         self._block.cost_line = rows = ConstraintList()
         for line in lines[1:]:
             slope, offset = (line.slope - first.slope) / scale, (line.at_minimum - first.at_minimum) / scale
-            starting, stopping = (gap / scale for gap in self._gaps_at_the_edges(line, lines))
+            starting, stopping = (gap / scale for gap in self._start_and_stop_lifts(line, lines))
             for t in self._steps:
                 floor = slope * above[t] + offset * self.on[t]
                 if starting or stopping:
@@ -170,8 +170,8 @@ class UnitModel:
                 rows.add(floor - excess[t] <= 0)
         return self.horizon.step_hours * (hourly + scale * quicksum(excess))
 
-    def _gaps_at_the_edges(self, line: Line, lines: Sequence[Line]) -> tuple[float, float]:
-        """How far the cost is sure to lie above a line in a unit's first step, and in its last."""
+    def _start_and_stop_lifts(self, line: Line, lines: Sequence[Line]) -> tuple[float, float]:
+        """How far a cost line can be raised in a unit's first step online, and in its last."""
 
         def gap(most_mw: float) -> float:
             flatter = max(other(most_mw) for other in lines if other.slope <= line.slope)

@@ -13,7 +13,7 @@ from app.schema import NonNegative, Number, Schema, Text
 Megawatts = Annotated[float, Field(ge=0, le=1e7)]
 Hours = Annotated[float, Field(ge=0, le=1e6)]
 
-# Published data is rounded, so a curve may miss a unit's limit, or convexity, by a hair.
+# Published data is rounded, so a curve may slightly miss a unit's limit, or be slightly concave.
 _ROUNDING = 1e-6
 
 

@@ -27,7 +27,7 @@ class PeakShaving(Schema):
     price_per_mwh: NonNegative
     """Paid on the energy absorbed."""
     hours_per_year: Hours
-    """Of calls at full power."""
+    """The hours for which it is called, at full power."""
     loss_price_per_mwh: NonNegative = 0.0
     """What the plant pays for the energy that it loses on the round trip."""
 
@@ -54,7 +54,7 @@ class Leasing(Schema):
 
 
 class Revenue(Schema):
-    """Those that are given are added together."""
+    """The sources that are given are added together."""
 
     arbitrage: Arbitrage | None = None
     peak_shaving: PeakShaving | None = None
@@ -63,7 +63,7 @@ class Revenue(Schema):
     backtest: FromBacktest | None = None
     operation: FromOperation | None = None
     growth_per_year: Growth = 0.0
-    """Of every price above, that of charging included."""
+    """The yearly growth of every price above, including the price of charging."""
 
 
 class Construction(Schema):
@@ -75,9 +75,9 @@ class Construction(Schema):
 class Running(Schema):
     per_year: NonNegative = 0.0
     share_of_construction: Fraction = 0.0
-    """Each year."""
+    """Paid each year."""
     per_mwh: NonNegative = 0.0
-    """Discharged."""
+    """Paid on the energy discharged."""
 
 
 class Metered(Schema):
@@ -87,7 +87,7 @@ class Metered(Schema):
 
 class Disposal(Schema):
     per_mwh: NonNegative = 0.0
-    """Of capacity: at the end of the project, and at each replacement."""
+    """Per MWh of capacity. It is paid at the end of the project, and at each replacement."""
     residual_rate: Fraction = 0.0
     """The share of the construction cost that is recovered at the end."""
 
@@ -104,14 +104,14 @@ class Costs(Schema):
     other: Running = Running()
     """Insurance, land and the like. Interest and tax have their own sections."""
     growth_per_year: Growth = 0.0
-    """Of all but construction."""
+    """The yearly growth of every cost here except construction."""
 
 
 class Degradation(Schema):
     policy: Literal["replace", "top_up"]
     """Replace the store when it is worn out, or add each year what has faded."""
     cost_per_mwh: NonNegative
-    """Of new capacity, at the time of construction."""
+    """The price of new capacity, at the time of construction."""
     cost_growth_per_year: Growth = 0.0
     cycle_life: Annotated[float, Field(ge=10, le=1e9)] | None = None
     """Full cycles to the end of life. An operation result's rainflow count is used for its own cycling."""
@@ -121,7 +121,7 @@ class Degradation(Schema):
 
 class Loan(Schema):
     share: Fraction
-    """Of the construction cost."""
+    """The share of the construction cost that is borrowed."""
     interest_rate: Fraction
     years: Years
     repayment: Literal["annuity", "equal_principal"] = "annuity"

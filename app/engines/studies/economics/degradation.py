@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.studies.economics.case import Degradation
-from app.engines.studies.economics.duties import Duty
+from app.engines.studies.economics.revenue_streams import RevenueStream
+from app.series.grid import Floats
 
 
 @dataclass(frozen=True)
@@ -15,18 +15,20 @@ class Fade:
     """Arrays are by year, from year 0, and are shares of the new capacity."""
 
     life_years: float | None
-    capacity: NDArray[np.float64]
-    bought: NDArray[np.float64]
-    scrapped: NDArray[np.float64]
+    capacity: Floats
+    bought: Floats
+    scrapped: Floats
 
 
-def fade_of(rule: Degradation | None, duties: Iterable[Duty], years: int, cycle_life_scale: float) -> Fade:
+def fade_of(
+    rule: Degradation | None, streams: Iterable[RevenueStream], years: int, cycle_life_scale: float
+) -> Fade:
     capacity, bought, scrapped = np.ones(years + 1), np.zeros(years + 1), np.zeros(years + 1)
     if rule is None:
         return Fade(None, capacity, bought, scrapped)
     life_used = sum(
-        duty.cycles / (rule.cycle_life or np.inf) if duty.life_used is None else duty.life_used
-        for duty in duties
+        stream.cycles / (rule.cycle_life or np.inf) if stream.life_used is None else stream.life_used
+        for stream in streams
     )
     allowed = 1 - rule.end_of_life_capacity
     fade_per_year = allowed * life_used / cycle_life_scale + rule.calendar_fade_per_year

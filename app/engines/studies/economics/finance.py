@@ -1,12 +1,10 @@
 """Loans, depreciation, tax and measures of return. Arrays are by year, from year 0."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.studies.economics.case import Loan, Tax
 from app.engines.studies.economics.result import Returns
-
-Yearly = NDArray[np.float64]
+from app.series.grid import Floats
 
 
 def capital_recovery(rate: float, years: int) -> float:
@@ -14,11 +12,11 @@ def capital_recovery(rate: float, years: int) -> float:
     return 1 / sum((1 + rate) ** -year for year in range(1, years + 1))
 
 
-def present_values(flows: Yearly, rate: float) -> Yearly:
+def present_values(flows: Floats, rate: float) -> Floats:
     return flows / (1 + rate) ** np.arange(len(flows))
 
 
-def loan_balance(loan: Loan | None, construction_cost: float, years: int) -> Yearly:
+def loan_balance(loan: Loan | None, construction_cost: float, years: int) -> Floats:
     balance = np.zeros(years + 1)
     if loan:
         # An annuity's balance is the present value of the payments left. At a rate of 0 that falls evenly.
@@ -28,7 +26,7 @@ def loan_balance(loan: Loan | None, construction_cost: float, years: int) -> Yea
     return balance
 
 
-def depreciation(purchases: Yearly, period: int) -> Yearly:
+def depreciation(purchases: Floats, period: int) -> Floats:
     """In a straight line from the year after purchase, and always in full by the project's end."""
     charges, last = np.zeros(len(purchases)), len(purchases) - 1
     for year, amount in enumerate(purchases):
@@ -37,15 +35,15 @@ def depreciation(purchases: Yearly, period: int) -> Yearly:
     return charges
 
 
-def value_added_tax(sales: Yearly, purchases: Yearly, rate: float) -> tuple[Yearly, Yearly]:
+def value_added_tax(sales: Floats, purchases: Floats, rate: float) -> tuple[Floats, Floats]:
     """What is paid to the state, and what VAT costs the project: the rise in its unused credit."""
     owed_so_far = rate * np.cumsum(sales - purchases)
     paid_so_far = np.maximum.accumulate(np.maximum(owed_so_far, 0.0))
     return np.diff(paid_so_far, prepend=0.0), np.diff(paid_so_far - owed_so_far, prepend=0.0)
 
 
-def income_tax(profit: Yearly, tax: Tax) -> Yearly:
-    """A loss is set against the profits that follow, oldest first, until it lapses."""
+def income_tax(profit: Floats, tax: Tax) -> Floats:
+    """A loss is set against the profits that follow, oldest first, until it expires."""
     losses, taxable = np.maximum(-profit, 0.0), np.maximum(profit, 0.0)
     for year in range(len(profit)):
         for earlier in range(max(year - tax.loss_carry_years, 0), year):
@@ -55,25 +53,25 @@ def income_tax(profit: Yearly, tax: Tax) -> Yearly:
     return tax.income_tax_rate * taxable
 
 
-def internal_rates(flows: Yearly) -> list[float]:
+def internal_rates(flows: Floats) -> list[float]:
     """Every rate above -100% at which NPV is zero, nearest to zero first."""
-    # Rounding dust at either end would otherwise give a root of its own.
+    # A rounding error at either end would otherwise give a root of its own.
     flows = np.where(np.abs(flows) > 1e-12 * np.abs(flows).max(), flows, 0.0)
     growth = np.roots(flows)
     return sorted((float(root.real) - 1 for root in growth if root.imag == 0 and root.real > 0), key=abs)
 
 
-def payback_years(flows: Yearly) -> float | None:
-    """When the running total turns positive for good, with a year's flow spread evenly over it."""
+def payback_years(flows: Floats) -> float | None:
+    """When the running total turns positive and stays so. A year's flow is spread evenly over that year."""
     total = np.cumsum(flows)
-    behind = np.flatnonzero(total < -1e-12 * np.abs(flows).max())
-    if not behind.size:
+    negative = np.flatnonzero(total < -1e-12 * np.abs(flows).max())
+    if not negative.size:
         return 0.0
-    year = int(behind[-1])
+    year = int(negative[-1])
     return None if year == len(flows) - 1 else year - float(total[year] / flows[year + 1])
 
 
-def returns_of(flows: Yearly, discount_rate: float) -> Returns:
+def returns_of(flows: Floats, discount_rate: float) -> Returns:
     rates, discounted = internal_rates(flows), present_values(flows, discount_rate)
     return Returns(
         npv=float(discounted.sum()),

@@ -55,7 +55,7 @@ class Year(Schema):
     residual_value: float
     depreciation: float
     loan_repayment: float
-    """Of principal. Negative when the loan is drawn."""
+    """The principal that is repaid. Negative when the loan is drawn."""
     loan_balance: float
     project_cash_flow: float
     """After tax, as if there were no loan."""
@@ -65,7 +65,7 @@ class Year(Schema):
 class Returns(Schema):
     npv: float
     irr: float | None
-    """None if no rate makes NPV zero. Of several, the nearest to zero."""
+    """None if no rate makes NPV zero. If several do, the one nearest to zero."""
     irr_status: Literal["unique", "several", "none"]
     payback_years: float | None
     """None if the project ends before it pays back."""

@@ -5,9 +5,8 @@ from typing import get_args
 
 from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.studies.economics import finance
-from app.engines.studies.economics.accounts import Accounts, draw_up
+from app.engines.studies.economics.accounts import Accounts, build_accounts
 from app.engines.studies.economics.case import EconomicsCase
-from app.engines.studies.economics.duties import Duty, duties_of
 from app.engines.studies.economics.result import (
     AnnualFactors,
     CostItems,
@@ -17,17 +16,18 @@ from app.engines.studies.economics.result import (
     Sensitivity,
     Year,
 )
+from app.engines.studies.economics.revenue_streams import RevenueStream, revenue_streams
 from app.schema import Notice
 
 _SHORT_RUN_DAYS = 360
 _HOURS_PER_YEAR = 8784
-_EFFICIENCY_LEEWAY = 1.05
+_EFFICIENCY_TOLERANCE = 1.05
 
 
 def run_economics(case: EconomicsCase, report: Report = unreported) -> EconomicsResult:
-    report(Progress(detail="Drawing up the accounts"))
-    duties = duties_of(case)
-    accounts = draw_up(case, duties.values(), {})
+    report(Progress(detail="Calculating the cash flow"))
+    streams = revenue_streams(case)
+    accounts = build_accounts(case, streams.values(), {})
     return EconomicsResult(
         name=case.name,
         currency=case.currency,
@@ -35,22 +35,22 @@ def run_economics(case: EconomicsCase, report: Report = unreported) -> Economics
         project=finance.returns_of(accounts.project_cash_flow, case.discount_rate),
         equity=finance.returns_of(accounts.equity_cash_flow, case.discount_rate),
         levelised_cost_per_mwh=accounts.levelised_cost_per_mwh,
-        margin_by_source={name: duty.margin for name, duty in duties.items()},
-        cycles_per_year=sum(duty.cycles for duty in duties.values()),
+        margin_by_source={name: stream.margin for name, stream in streams.items()},
+        cycles_per_year=sum(stream.cycles for stream in streams.values()),
         store_life_years=accounts.fade.life_years,
         annual_factors=_annual_factors(case, accounts),
         years=[_year(accounts, year) for year in range(case.life_years + 1)],
         sensitivity=[
-            _sensitivity(case, duties, factor, change)
+            _sensitivity(case, streams, factor, change)
             for factor in get_args(Factor)
             for change in case.sensitivity_changes
         ],
         warnings=[
             Notice(code=code, detail=detail)
             for code, detail in (
-                *_irr_cautions(case, accounts),
-                *_duty_cautions(case, duties),
-                *_run_cautions(case),
+                *_irr_warnings(case, accounts),
+                *_overcommitment_warnings(case, streams),
+                *_imported_result_warnings(case),
             )
         ],
     )
@@ -74,17 +74,22 @@ def _year(accounts: Accounts, year: int) -> Year:
 
 
 def _annual_factors(case: EconomicsCase, accounts: Accounts) -> AnnualFactors:
-    upkeep, built = accounts.costs["labour"][1] + accounts.costs["maintenance"][1], case.construction_cost
+    running_cost, built = (
+        accounts.costs["labour"][1] + accounts.costs["maintenance"][1],
+        case.construction_cost,
+    )
     return AnnualFactors(
         capital_recovery=finance.capital_recovery(case.discount_rate, case.life_years),
         depreciation=(1 - case.costs.disposal.residual_rate)
         / (case.tax.depreciation_years or case.life_years),
-        operation_and_maintenance=upkeep / built if built > 1e-9 else None,
+        operation_and_maintenance=running_cost / built if built > 1e-9 else None,
     )
 
 
-def _sensitivity(case: EconomicsCase, duties: dict[str, Duty], factor: Factor, change: float) -> Sensitivity:
-    accounts = draw_up(case, duties.values(), {factor: change})
+def _sensitivity(
+    case: EconomicsCase, streams: dict[str, RevenueStream], factor: Factor, change: float
+) -> Sensitivity:
+    accounts = build_accounts(case, streams.values(), {factor: change})
     returns = finance.returns_of(accounts.project_cash_flow, accounts.discount_rate)
     return Sensitivity(
         factor=factor,
@@ -95,10 +100,10 @@ def _sensitivity(case: EconomicsCase, duties: dict[str, Duty], factor: Factor, c
     )
 
 
-_Cautions = Iterator[tuple[str, str]]
+_Warnings = Iterator[tuple[str, str]]
 
 
-def _irr_cautions(case: EconomicsCase, accounts: Accounts) -> _Cautions:
+def _irr_warnings(case: EconomicsCase, accounts: Accounts) -> _Warnings:
     views = {"project": accounts.project_cash_flow} | (
         {"equity": accounts.equity_cash_flow} if case.loan else {}
     )
@@ -115,10 +120,10 @@ def _irr_cautions(case: EconomicsCase, accounts: Accounts) -> _Cautions:
             )
 
 
-def _duty_cautions(case: EconomicsCase, duties: dict[str, Duty]) -> _Cautions:
+def _overcommitment_warnings(case: EconomicsCase, streams: dict[str, RevenueStream]) -> _Warnings:
     regulation = case.revenue.regulation
     busy = sum(
-        duty.charged_mwh + duty.discharged_mwh for name, duty in duties.items() if name != "regulation"
+        stream.charged_mwh + stream.discharged_mwh for name, stream in streams.items() if name != "regulation"
     )
     hours = (
         busy + (regulation.capacity_mw * regulation.hours_per_year if regulation else 0.0)
@@ -130,7 +135,7 @@ def _duty_cautions(case: EconomicsCase, duties: dict[str, Duty]) -> _Cautions:
         )
 
 
-def _run_cautions(case: EconomicsCase) -> _Cautions:
+def _imported_result_warnings(case: EconomicsCase) -> _Warnings:
     backtest, operation = case.revenue.backtest, case.revenue.operation
     wear = 0.0
     if backtest:
@@ -162,7 +167,7 @@ def _run_cautions(case: EconomicsCase) -> _Cautions:
 
 
 def _repeated_gains(case: EconomicsCase, runs: float) -> Iterator[str]:
-    """What an operation earns once in its run, and so once in every repeat of it."""
+    """Gains that an operation result has once, and that are counted again each time it is repeated."""
     if not case.revenue.operation:
         return
     totals = case.revenue.operation.result.totals
@@ -172,7 +177,7 @@ def _repeated_gains(case: EconomicsCase, runs: float) -> Iterator[str]:
             "so its demand_charge_per_mw must be the tariff for that short a time."
         )
     returned_mwh = case.round_trip_efficiency * totals.charged_mwh
-    if totals.discharged_mwh > _EFFICIENCY_LEEWAY * returned_mwh + 1e-6:
+    if totals.discharged_mwh > _EFFICIENCY_TOLERANCE * returned_mwh + 1e-6:
         yield (
             f"It discharges {totals.discharged_mwh:,.6g} MWh, and its charging returns {returned_mwh:,.6g} "
             "at round_trip_efficiency. If it ends emptier than it began, each repeat sells that again."

@@ -41,7 +41,7 @@ class Centre(Schema):
     level: Level
     parent: Text | None = None
     export_limit_mw: Limit | None = None
-    """The room on its section for the net discharge of all that it and the centres below it control."""
+    """The limit of its transmission section on the net discharge of all assets at or below it."""
     import_limit_mw: Limit | None = None
     """The same, for net charge."""
 
@@ -53,7 +53,7 @@ class Member(Schema):
     voltage_kv: Positive
     side: Side
     charge_cost_per_mwh: NonNegative = 0.0
-    """What it asks for being charged, on top of its wear."""
+    """The price that it asks for charging, in addition to its wear cost."""
     discharge_cost_per_mwh: NonNegative = 0.0
     asset: Asset
 
@@ -68,7 +68,7 @@ class FleetCase(Schema):
     name: Text = "Fleet dispatch"
     currency: Currency
     start: Moment | None = None
-    """Of the first step. It only labels the result."""
+    """The start of the first step. It only labels the result."""
     step_seconds: Literal[300, 900, 3600]
     voltage_levels: VoltageLevels = VoltageLevels()
     centres: Annotated[list[Centre], Field(min_length=1, max_length=2000)]
@@ -77,7 +77,7 @@ class FleetCase(Schema):
     allow_counterflow: bool = False
     """Whether one asset may charge while others discharge. It can cut cost and shortfall, and is slower."""
     shortfall_cost_per_mwh: Positive | None = None
-    """By default 100 times the dearest asset's cost, so that the target is met wherever it can be."""
+    """By default 100 times the highest cost of any asset, so that the target is met wherever it can be."""
     mip_gap: MipGap | None = None
     """By default 0.0001 up to 200 asset-steps, and 0.005 beyond."""
     time_limit_s: TimeLimit = 60.0
@@ -139,21 +139,21 @@ class FleetCase(Schema):
     def hours(self) -> float:
         return self.step_seconds / 3600
 
-    def lineages(self) -> dict[str, list[Centre]]:
+    def paths_to_root(self) -> dict[str, list[Centre]]:
         """Each centre and those above it, upward. Centres come before their parents."""
-        lineages: dict[str, list[Centre]] = {}
+        paths: dict[str, list[Centre]] = {}
         for centre in sorted(self.centres, key=lambda centre: LEVELS.index(centre.level)):
-            lineages[centre.name] = [centre, *(lineages[centre.parent] if centre.parent else [])]
-        return dict(reversed(lineages.items()))
+            paths[centre.name] = [centre, *(paths[centre.parent] if centre.parent else [])]
+        return dict(reversed(paths.items()))
 
     def controllers(self) -> dict[str, Centre]:
-        """The centre that each asset goes to by its voltage (section 4.1)."""
-        lineages, controllers = self.lineages(), {}
+        """The centre that controls each asset, by the asset's voltage (section 4.1)."""
+        paths, controllers = self.paths_to_root(), {}
         for member in self.assets:
-            if member.area not in lineages:
+            if member.area not in paths:
                 raise ValueError(f"asset {member.name!r}: its area {member.area!r} is not a centre")
             level = self.voltage_levels.level_of(member.voltage_kv)
-            found = [centre for centre in lineages[member.area] if centre.level == level]
+            found = [centre for centre in paths[member.area] if centre.level == level]
             if not found:
                 raise ValueError(
                     f"asset {member.name!r} at {member.voltage_kv:g} kV belongs to a {level} centre, "

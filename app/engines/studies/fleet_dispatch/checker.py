@@ -139,10 +139,6 @@ def _cost(member: Member, power_mw: list[float], hours: float) -> float:
     if isinstance(asset, BatteryAsset) and asset.ageing:
         depth = asset.soc_max - asset.soc_min
         cycles = out_mwh / (asset.discharge_efficiency * depth * asset.energy_mwh)
-        cost += (
-            cycles
-            * cycle_damage(asset.ageing, depth)
-            * asset.ageing.replacement_cost_per_mwh
-            * asset.energy_mwh
-        )
+        life_used = cycles * cycle_damage(asset.ageing, depth)
+        cost += life_used * asset.ageing.replacement_cost_per_mwh * asset.energy_mwh
     return cost + (in_mwh + out_mwh) * asset.wear_cost_per_mwh

@@ -13,18 +13,16 @@ from pyomo.core import Block, ConcreteModel, ConstraintList, Objective, Var, qui
 from app.engines.components.storage.profiles import by_step, gap_for
 from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_store
 from app.engines.solver.budget import TimeBudget
-from app.engines.solver.highs import Infeasible, Outcome, Problem
+from app.engines.solver.highs import Fixed, Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
 from app.engines.solver.search import solve_in_stages
 from app.engines.studies.fleet_dispatch.case import FleetCase
-from app.engines.studies.fleet_dispatch.rounding import workable_powers
+from app.engines.studies.fleet_dispatch.rounding import feasible_powers
 from app.engines.studies.fleet_dispatch.units import Unit
 
 # Of two equal shortfalls the later is better: there is more time to find something else.
 _EARLY_SHORTFALL_PREMIUM = 1e-5
-_MOST_LEAK_IN_A_SPAN = 5e-4
-
-_Fixed = list[tuple[Any, float]]
+_MAX_SELF_DISCHARGE_PER_SPAN = 5e-4
 
 
 def split_target(
@@ -32,7 +30,7 @@ def split_target(
 ) -> tuple[Outcome, list[Store]]:
     gap = gap_for(case.mip_gap, len(units) * case.steps)
     budget = TimeBudget(case.time_limit_s, report).next_search(gap, progress_share=0.9)
-    # Collections would walk the growing model again and again, and nothing in it is garbage.
+    # The garbage collector would scan the growing model many times, and find nothing to free.
     with PauseGC():
         model = ConcreteModel()
         stores = add_assets(model, case, units)
@@ -52,7 +50,7 @@ def split_target(
     def round_powers() -> Outcome | None:
         with suppress(Infeasible):
             return relaxation.solve(fixed=_rounded(case, units, stores))
-        # A power that was rounded had been offsetting another. With no counterflow none does.
+        # The rounding broke a balance between opposite powers. Without counterflow there is no such balance.
         one_way = _counterflow_stopped(case, stores)
         with suppress(Infeasible):
             relaxation.solve(fixed=one_way)
@@ -70,26 +68,16 @@ def split_target(
 
 
 def add_assets(model: ConcreteModel, case: FleetCase, units: list[Unit]) -> list[Store]:
-    """A battery's auxiliary supply holds it at its floor, so that standing idle is always feasible."""
+    """A battery's auxiliary supply holds it at its minimum SOC, so that idling is always feasible."""
     model.assets = Block(range(len(units)))
-    charge_room = [np.inf if case.allow_counterflow or mw < 0 else 0.0 for mw in case.target.power_mw]
-    discharge_room = [np.inf if case.allow_counterflow or mw > 0 else 0.0 for mw in case.target.power_mw]
-    stores = []
+    charge_limit = [np.inf if case.allow_counterflow or mw < 0 else 0.0 for mw in case.target.power_mw]
+    discharge_limit = [np.inf if case.allow_counterflow or mw > 0 else 0.0 for mw in case.target.power_mw]
+    idle, stores = [0.0] * case.steps, []
     for block, unit in zip(model.assets.values(), units, strict=True):
-        rooms = (charge_room, discharge_room) if unit.is_called else ([0.0] * case.steps,) * 2
-        soc, floor = unit.member.asset.initial_soc, unit.ratings.min_mwh
-        stores.append(
-            add_store(
-                block,
-                unit.ratings,
-                soc,
-                case.hours,
-                rooms[0],
-                rooms[1],
-                leak_floor_mwh=floor,
-                spans=_spans(case, unit),
-            )
-        )
+        limits = (charge_limit, discharge_limit) if unit.is_called else (idle, idle)
+        ratings, soc, spans = unit.ratings, unit.member.asset.initial_soc, _spans(case, unit)
+        store = add_store(block, ratings, soc, case.hours, *limits, held_mwh=ratings.min_mwh, spans=spans)
+        stores.append(store)
     return stores
 
 
@@ -101,9 +89,9 @@ def _spans(case: FleetCase, unit: Unit) -> list[range] | None:
     """
     if case.allow_counterflow:
         return None
-    leak, starts, direction = 1 - unit.ratings.retention(case.hours), [0], 0.0
+    loss, starts, direction = 1 - unit.ratings.retention(case.hours), [0], 0.0
     for step, mw in enumerate(case.target.power_mw):
-        if step and (mw * direction < 0 or leak * (step + 1 - starts[-1]) > _MOST_LEAK_IN_A_SPAN):
+        if step and (mw * direction < 0 or loss * (step + 1 - starts[-1]) > _MAX_SELF_DISCHARGE_PER_SPAN):
             starts.append(step)
         direction = mw or direction
     return [range(*ends) for ends in pairwise([*starts, case.steps])]
@@ -160,14 +148,14 @@ def minimise_cost(
     model.cost = Objective(expr=case.hours * per_hour)
 
 
-def _rounded(case: FleetCase, units: list[Unit], stores: list[Store]) -> _Fixed:
-    """Pin assets with a minimum power to a schedule that they can follow, and the rest to one direction."""
-    fixed: _Fixed = []
-    stiff = [
+def _rounded(case: FleetCase, units: list[Unit], stores: list[Store]) -> Fixed:
+    """Fix assets with a minimum power to a schedule that they can follow, and the rest to one direction."""
+    fixed: list[tuple[Any, float]] = []
+    with_minimum = [
         (unit, store) for unit, store in zip(units, stores, strict=True) if unit.ratings.has_minimum_power
     ]
-    powers = workable_powers(case, [(unit, store.power_mw()) for unit, store in stiff])
-    for (_, store), power in zip(stiff, powers, strict=True):
+    powers = feasible_powers(case, [(unit, store.power_mw()) for unit, store in with_minimum])
+    for (_, store), power in zip(with_minimum, powers, strict=True):
         for sign, direction in ((-1, store.charge), (1, store.discharge)):
             fixed += [(variable, max(sign * power[step], 0.0)) for step, variable in direction.power.items()]
     for store in stores:
@@ -179,7 +167,7 @@ def _rounded(case: FleetCase, units: list[Unit], stores: list[Store]) -> _Fixed:
     return fixed
 
 
-def _counterflow_stopped(case: FleetCase, stores: list[Store]) -> _Fixed:
+def _counterflow_stopped(case: FleetCase, stores: list[Store]) -> Fixed:
     return [
         (power, 0.0)
         for store in stores

@@ -56,10 +56,10 @@ class FleetResult(Schema):
     shortfall_mw: list[float]
     """The target less the instruction: negative where charging falls short."""
     shortfall_mwh: float
-    """Of both signs together."""
+    """The shortfalls in charging and in discharging, added together."""
     shortfall_cost_per_mwh: float
     total_cost: float
-    """Of the assets. It leaves out the cost of shortfall."""
+    """The cost of the assets. It leaves out the cost of shortfall."""
     power_by_side_mw: dict[Side, list[float]]
     centres: dict[str, CentreInstruction]
     assets: dict[str, AssetInstruction]

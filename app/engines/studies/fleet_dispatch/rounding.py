@@ -4,19 +4,18 @@ from itertools import groupby
 
 import numpy as np
 
-from app.engines.components.storage.battery import stored_change
 from app.engines.components.storage.profiles import by_step
-from app.engines.components.storage.store_model import Array
 from app.engines.studies.fleet_dispatch.case import FleetCase
 from app.engines.studies.fleet_dispatch.units import Unit
+from app.series.grid import Floats
 
 _SLACK_MW = 1e-9
 
 
-def workable_powers(case: FleetCase, relaxed: list[tuple[Unit, Array]]) -> list[Array]:
-    """With no counterflow these keep every limit if all other assets idle, so those can be solved for."""
-    lineages, target = case.lineages(), np.array(case.target.power_mw)
-    room = {
+def feasible_powers(case: FleetCase, relaxed: list[tuple[Unit, Floats]]) -> list[Floats]:
+    """Without counterflow, these powers keep every limit while the other assets idle."""
+    above, target = case.paths_to_root(), np.array(case.target.power_mw)
+    headroom = {
         centre.name: np.where(
             target > 0,
             by_step(centre.export_limit_mw, case.steps, np.inf),
@@ -24,8 +23,8 @@ def workable_powers(case: FleetCase, relaxed: list[tuple[Unit, Array]]) -> list[
         )
         for centre in case.centres
     }
-    room[case.target.centre] = np.minimum(room[case.target.centre], np.abs(target))
-    paths = [[room[centre.name] for centre in lineages[unit.centre.name]] for unit, _ in relaxed]
+    headroom[case.target.centre] = np.minimum(headroom[case.target.centre], np.abs(target))
+    paths = [[headroom[centre.name] for centre in above[unit.centre.name]] for unit, _ in relaxed]
     for (_, power), path in zip(relaxed, paths, strict=True):
         for section in path:
             section -= np.abs(power)
@@ -34,25 +33,18 @@ def workable_powers(case: FleetCase, relaxed: list[tuple[Unit, Array]]) -> list[
     ]
 
 
-def _round_unit(unit: Unit, relaxed: Array, path: list[Array], hours: float) -> Array:
+def _round_unit(unit: Unit, relaxed: Floats, path: list[Floats], hours: float) -> Floats:
     ratings, power = unit.ratings, np.zeros_like(relaxed)
-    inward, outward = ratings.charge_efficiency, ratings.discharge_efficiency
     stored = unit.member.asset.initial_soc * ratings.energy_mwh
     for discharging, run in groupby(np.flatnonzero(relaxed).tolist(), key=lambda step: relaxed[step] > 0):
         steps = list(run)
         wanted = np.abs(relaxed[steps])
         if discharging:
-            least, most, energy = (
-                ratings.min_discharge_mw,
-                ratings.max_discharge_mw,
-                (stored - ratings.min_mwh) * outward,
-            )
+            least, most = ratings.min_discharge_mw, ratings.max_discharge_mw
+            energy = (stored - ratings.min_mwh) * ratings.discharge_efficiency
         else:
-            least, most, energy = (
-                ratings.min_charge_mw,
-                ratings.max_charge_mw,
-                (ratings.max_mwh - stored) / inward,
-            )
+            least, most = ratings.min_charge_mw, ratings.max_charge_mw
+            energy = (ratings.max_mwh - stored) / ratings.charge_efficiency
         ceiling = np.minimum(
             wanted + np.maximum(np.min([section[steps] for section in path], axis=0), 0), most
         )
@@ -61,11 +53,11 @@ def _round_unit(unit: Unit, relaxed: Array, path: list[Array], hours: float) -> 
             section[steps] -= given - wanted
         power[steps] = given if discharging else -given
         flows = (0.0, float(given.sum())) if discharging else (float(given.sum()), 0.0)
-        stored += stored_change(*flows, hours, inward, outward)
+        stored += ratings.stored_change_mwh(*flows, hours)
     return power
 
 
-def _spread(total: float, wanted: Array, least: float, ceiling: Array) -> Array:
+def _spread(total: float, wanted: Floats, least: float, ceiling: Floats) -> Floats:
     """Share out at most `total`, near to `wanted`, with each step off or from `least` to its ceiling."""
     ranked = [step for step in np.argsort(-wanted, kind="stable") if ceiling[step] >= least - _SLACK_MW]
     running = ranked[: int((total + _SLACK_MW) / least)] if least else ranked

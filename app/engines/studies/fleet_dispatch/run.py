@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.components.storage.cautions import asset_cautions, search_cautions
 from app.engines.components.storage.profiles import by_step
 from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.studies.fleet_dispatch.case import FleetCase, Side
 from app.engines.studies.fleet_dispatch.checker import check_fleet
+from app.engines.studies.fleet_dispatch.model import split_target
 from app.engines.studies.fleet_dispatch.result import (
     AssetInstruction,
     CentreInstruction,
@@ -19,15 +19,12 @@ from app.engines.studies.fleet_dispatch.result import (
 )
 from app.engines.studies.fleet_dispatch.units import Unit, shortfall_price, units_of
 from app.schema import Notice
+from app.series.grid import Floats
 
-_Array = NDArray[np.float64]
 _NOISE_MW = 1e-6
 
 
 def run_fleet(case: FleetCase, report: Report = unreported) -> FleetResult:
-    # Pyomo is slow to import, and every command imports this module.
-    from app.engines.studies.fleet_dispatch.model import split_target
-
     report(Progress(detail="Building the model"))
     units = units_of(case)
     price = shortfall_price(case, units)
@@ -59,13 +56,13 @@ def run_fleet(case: FleetCase, report: Report = unreported) -> FleetResult:
         power_by_side_mw={side: power.tolist() for side, power in by_side.items()},
         centres=centres,
         assets=assets,
-        warnings=[*_cautions(case, units, shortfall), *search_cautions(outcome.status, outcome.gap)],
+        warnings=[*_warnings(case, units, shortfall), *search_cautions(outcome.status, outcome.gap)],
         violations=[],
     )
     return result.model_copy(update={"violations": check_fleet(case, result)})
 
 
-def _asset_instruction(case: FleetCase, unit: Unit, power: _Array, soc: _Array) -> AssetInstruction:
+def _asset_instruction(case: FleetCase, unit: Unit, power: Floats, soc: Floats) -> AssetInstruction:
     cost = np.where(power > 0, unit.discharge_cost_per_mwh, unit.charge_cost_per_mwh) @ np.abs(power)
     return AssetInstruction(
         centre=unit.centre.name,
@@ -79,7 +76,7 @@ def _asset_instruction(case: FleetCase, unit: Unit, power: _Array, soc: _Array) 
     )
 
 
-def _flexibility(unit: Unit, soc: list[float], hours: float) -> _Array:
+def _flexibility(unit: Unit, soc: list[float], hours: float) -> Floats:
     """The four rows of `Flexibility`. A machine that cannot hold its minimum for a step offers no power."""
     ratings = unit.ratings
     before = np.array([unit.member.asset.initial_soc, *soc[:-1]])
@@ -106,7 +103,7 @@ def _centre_instructions(
         flexible[asset.centre] += _flexibility(unit, asset.soc, case.hours)
         cost[asset.centre] += asset.cost
     total = {name: power.copy() for name, power in own.items()}
-    for name, (centre, *_) in case.lineages().items():
+    for name, (centre, *_) in case.paths_to_root().items():
         for row, limit in enumerate((centre.export_limit_mw, centre.import_limit_mw)):
             flexible[name][row] = np.minimum(flexible[name][row], by_step(limit, case.steps, np.inf))
         if centre.parent:
@@ -130,7 +127,7 @@ def _centre_instructions(
     }
 
 
-def _cautions(case: FleetCase, units: list[Unit], shortfall: _Array) -> Iterator[Notice]:
+def _warnings(case: FleetCase, units: list[Unit], shortfall: Floats) -> Iterator[Notice]:
     if shortfall.any():
         short, worst = np.flatnonzero(shortfall), int(np.abs(shortfall).argmax())
         detail = (

@@ -1,4 +1,4 @@
-"""The assets of a fleet, in the terms that dispatch needs."""
+"""The assets of a fleet, each with its ratings, costs and controlling centre."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ class Unit:
 
 
 def units_of(case: FleetCase) -> list[Unit]:
-    controllers, lineages, units = case.controllers(), case.lineages(), []
+    controllers, paths, units = case.controllers(), case.paths_to_root(), []
     for member in case.assets:
         centre, wear = controllers[member.name], member.asset.wear_cost_per_mwh
         units.append(
@@ -27,7 +27,7 @@ def units_of(case: FleetCase) -> list[Unit]:
                 member=member,
                 centre=centre,
                 ratings=member.asset.ratings(),
-                is_called=any(above.name == case.target.centre for above in lineages[centre.name]),
+                is_called=any(above.name == case.target.centre for above in paths[centre.name]),
                 charge_cost_per_mwh=member.charge_cost_per_mwh + wear,
                 discharge_cost_per_mwh=member.discharge_cost_per_mwh + wear + _ageing_per_mwh(member),
             )
@@ -41,14 +41,10 @@ def _ageing_per_mwh(member: Member) -> float:
     if not isinstance(battery, BatteryAsset) or battery.ageing is None:
         return 0.0
     depth = battery.soc_max - battery.soc_min
-    return (
-        battery.ageing.replacement_cost_per_mwh
-        * battery.ageing.damage(depth)
-        / depth
-        / battery.discharge_efficiency
-    )
+    cycle_cost_per_mwh = battery.ageing.replacement_cost_per_mwh * battery.ageing.damage(depth)
+    return cycle_cost_per_mwh / depth / battery.discharge_efficiency
 
 
 def shortfall_price(case: FleetCase, units: list[Unit]) -> float:
-    dearest = max(max(unit.charge_cost_per_mwh, unit.discharge_cost_per_mwh) for unit in units)
-    return case.shortfall_cost_per_mwh or 100 * max(dearest, 1.0)
+    highest_cost = max(max(unit.charge_cost_per_mwh, unit.discharge_cost_per_mwh) for unit in units)
+    return case.shortfall_cost_per_mwh or 100 * max(highest_cost, 1.0)

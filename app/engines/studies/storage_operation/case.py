@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from app.engines.components.storage.battery import require_soc_window
 from app.engines.components.storage.profiles import Limit, MipGap, TimeLimit, require_length
-from app.engines.components.storage.ratings import require_within
 from app.engines.components.storage.technologies import Asset
 from app.schema import Currency, Fraction, Moment, NonNegative, Number, Schema, Text
 
@@ -20,10 +20,10 @@ class OperationCase(Schema):
     name: Text = "Storage operation"
     currency: Currency
     start: Moment | None = None
-    """Of the first step. It only labels the result."""
+    """The start of the first step. It only labels the result."""
     step_seconds: Annotated[int, Field(ge=60, le=86400)]
     objective: Objective = "revenue"
-    """The other two first make the peak or the curtailment as small as can be, and then earn the most."""
+    """The other two objectives first minimise the peak or the curtailment, and then maximise revenue."""
     asset: Asset
     final_soc: Fraction | None = None
     """By default the asset ends where it began."""
@@ -59,7 +59,7 @@ class OperationCase(Schema):
         if self.heat_price_per_mwh and self.asset.technology != "hydrogen":
             raise ValueError("heat_price_per_mwh needs a hydrogen asset: no other recovers heat")
         if self.final_soc is not None and self.asset.technology != "compressed_air":
-            require_within("final_soc", self.final_soc, self.asset.soc_min, self.asset.soc_max)
+            require_soc_window(self.asset.soc_min, self.asset.soc_max, final_soc=self.final_soc)
         return self
 
     @property

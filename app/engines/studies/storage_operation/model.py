@@ -19,19 +19,19 @@ class Operation:
     model: ConcreteModel
     store: Store
     net_cost: Any
-    """Against the site with no storage, so that a relative gap is a share of what the asset earns."""
+    """Less the cost with no storage, so that a relative gap is a share of what the asset earns."""
 
 
 def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elastic: bool = False) -> Operation:
-    """`elastic` lets each limit that can make the case infeasible be missed, by a named slack."""
+    """`elastic` adds a slack variable to each limit that can make the case infeasible."""
     model = ConcreteModel()
     model.asset = Block()
     # Discharging while output is curtailed would only turn curtailment into losses.
-    discharge_room = (site.export_limit_mw - site.export_mw).tolist()
+    discharge_limit = (site.export_limit_mw - site.export_mw).tolist()
     store = add_store(
-        model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_room
+        model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_limit
     )
-    store.add_modes(_steps_where_waste_pays(case, site, ratings))
+    store.add_modes(_steps_where_overlap_pays(case, site, ratings))
     add_slacks(model, case.steps, elastic)
     add_connection(model, case, site, store, elastic)
     limit_curtailment(model, case, site)
@@ -42,13 +42,15 @@ def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elasti
     return Operation(model, store, net_cost)
 
 
-def _steps_where_waste_pays(case: OperationCase, site: Site, ratings: Ratings) -> list[int]:
+def _steps_where_overlap_pays(case: OperationCase, site: Site, ratings: Ratings) -> list[int]:
     """Where charging 1 MWh and discharging what it stores, both at once, would gain anything."""
     if ratings.has_minimum_power:
         return list(range(case.steps))
-    back = ratings.charge_efficiency * ratings.discharge_efficiency
-    heat = case.heat_price_per_mwh * (ratings.heat_per_mwh_charged + back * ratings.heat_per_mwh_discharged)
-    gain = heat - site.price * (1 - back) - case.asset.wear_cost_per_mwh * (1 + back)
+    round_trip = ratings.charge_efficiency * ratings.discharge_efficiency
+    heat = case.heat_price_per_mwh * (
+        ratings.heat_per_mwh_charged + round_trip * ratings.heat_per_mwh_discharged
+    )
+    gain = heat - site.price * (1 - round_trip) - case.asset.wear_cost_per_mwh * (1 + round_trip)
     return [int(step) for step in np.flatnonzero((gain > 0) | (site.surplus_mw > 0))]
 
 
@@ -120,9 +122,10 @@ def running_cost(model: ConcreteModel, case: OperationCase, site: Site, store: S
 def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: float, store: Store) -> Any:
     """The cost of the schedule's rainflow cycles (Eq. 10), exact for a convex damage curve.
 
-    The curve is a sum of hinges, slope * max(depth - width, 0). Summed over the rainflow half cycles,
-    max(depth - width, 0) is the shortest distance travelled by a follower that trails the stored energy
-    with that much free play. That distance is twice the follower's rises, less its net rise.
+    The curve is a sum of terms slope * max(depth - width, 0). For each term, a follower tracks the stored
+    energy through a backlash (a dead zone) of that width. The shortest distance that the follower can
+    travel equals max(depth - width, 0) summed over the rainflow half cycles. That distance is twice the
+    sum of the follower's rises, less its net rise.
     """
     if ageing.replacement_cost_per_mwh == 0:
         return 0.0
@@ -132,9 +135,9 @@ def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: float, s
     model.followers = Block(range(len(hinges)))
     cost = 0.0
     for follower, (width, slope) in zip(model.followers.values(), hinges, strict=True):
-        follower.play = Var(range(len(stored)), bounds=(0, width * ratings.energy_mwh))
+        follower.lag = Var(range(len(stored)), bounds=(0, width * ratings.energy_mwh))
         follower.rise = Var(steps, bounds=(0, None))
-        position = [energy - play for energy, play in zip(stored, follower.play.values(), strict=True)]
+        position = [energy - lag for energy, lag in zip(stored, follower.lag.values(), strict=True)]
         follower.rises = ConstraintList()
         for step in steps:
             follower.rises.add(follower.rise[step] >= position[step + 1] - position[step])

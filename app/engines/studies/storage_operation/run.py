@@ -1,10 +1,9 @@
 """Schedule one asset, account for what it did, and check the answer."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.components.storage import plant_state
 from app.engines.components.storage.ageing import count_ageing
@@ -16,17 +15,13 @@ from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.studies.storage_operation.case import OperationCase
 from app.engines.studies.storage_operation.checker import check_operation
 from app.engines.studies.storage_operation.result import OperationResult, SiteFigures, Totals
+from app.engines.studies.storage_operation.scheduler import Schedule, find_schedule
 from app.engines.studies.storage_operation.site import Site, site_of
 from app.schema import Notice
-
-if TYPE_CHECKING:
-    from app.engines.studies.storage_operation.scheduler import Schedule
+from app.series.grid import Floats
 
 
 def run_operation(case: OperationCase, report: Report = unreported) -> OperationResult:
-    # Pyomo is slow to import, and every command imports this module.
-    from app.engines.studies.storage_operation.scheduler import find_schedule
-
     report(Progress(detail="Building the model"))
     site, ratings = site_of(case), case.asset.ratings()
     schedule = find_schedule(case, site, ratings, report)
@@ -35,10 +30,10 @@ def run_operation(case: OperationCase, report: Report = unreported) -> Operation
     grid = site.export_mw + schedule.absorbed_mw + schedule.power_mw
     curtailed = site.surplus_mw - schedule.absorbed_mw
     days = case.steps * case.hours / 24
-    details, ageing_cost = _details(case, ratings, power, soc, days)
+    details, ageing_cost = _technology_results(case, ratings, power, soc, days)
     with_storage = _site_figures(case, site, grid, curtailed)
     result = OperationResult(
-        **{field: getattr(case, field) for field in _ECHOED},
+        **{field: getattr(case, field) for field in _COPIED_FROM_CASE},
         technology=case.asset.technology,
         status=schedule.outcome.status,
         gap=schedule.outcome.gap,
@@ -53,19 +48,19 @@ def run_operation(case: OperationCase, report: Report = unreported) -> Operation
         grid_mw=grid.tolist(),
         curtailed_mw=curtailed.tolist(),
         **details,
-        warnings=[*_cautions(case, ratings), *search_cautions(schedule.outcome.status, schedule.outcome.gap)],
+        warnings=[*_warnings(case, ratings), *search_cautions(schedule.outcome.status, schedule.outcome.gap)],
         violations=[],
     )
     return result.model_copy(update={"violations": check_operation(case, result)})
 
 
-_ECHOED = (
+_COPIED_FROM_CASE = (
     *("name", "currency", "objective", "start", "step_seconds"),
     *("price_per_mwh", "load_mw", "renewable_mw", "import_limit_mw", "export_limit_mw"),
 )
 
 
-def _details(
+def _technology_results(
     case: OperationCase, ratings: Ratings, power: list[float], soc: list[float], days: float
 ) -> tuple[dict[str, Any], float]:
     """The technology's own part of the result, and the cost of ageing."""
@@ -82,9 +77,7 @@ def _details(
     return {"ageing": counted}, counted.life_used * asset.ageing.replacement_cost_per_mwh * asset.energy_mwh
 
 
-def _site_figures(
-    case: OperationCase, site: Site, grid_mw: NDArray[np.float64], curtailed_mw: NDArray[np.float64]
-) -> SiteFigures:
+def _site_figures(case: OperationCase, site: Site, grid_mw: Floats, curtailed_mw: Floats) -> SiteFigures:
     curtailed = float(curtailed_mw.sum()) * case.hours
     return SiteFigures(
         peak_import_mw=max(0.0, -float(grid_mw.min())),
@@ -94,12 +87,7 @@ def _site_figures(
 
 
 def _totals(
-    case: OperationCase,
-    site: Site,
-    ratings: Ratings,
-    schedule: "Schedule",
-    peak_mw: float,
-    ageing_cost: float,
+    case: OperationCase, site: Site, ratings: Ratings, schedule: Schedule, peak_mw: float, ageing_cost: float
 ) -> Totals:
     discharge = np.maximum(schedule.power_mw, 0) * case.hours
     charge = np.maximum(-schedule.power_mw, 0) * case.hours
@@ -125,7 +113,7 @@ def _totals(
     )
 
 
-def _cautions(case: OperationCase, ratings: Ratings) -> Iterator[Notice]:
+def _warnings(case: OperationCase, ratings: Ratings) -> Iterator[Notice]:
     asset = case.asset
     yield from asset_cautions(asset, ratings, case.hours)
     if not (isinstance(asset, BatteryAsset) and asset.ageing and asset.ageing.replacement_cost_per_mwh):

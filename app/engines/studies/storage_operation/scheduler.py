@@ -9,7 +9,6 @@ from pyomo.core import Objective, quicksum
 
 from app.engines.components.storage.profiles import gap_for
 from app.engines.components.storage.ratings import Ratings
-from app.engines.components.storage.store_model import Array
 from app.engines.solver.budget import Deadline, SearchBudget, Stopped, TimeBudget
 from app.engines.solver.highs import Fixed, Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
@@ -18,8 +17,9 @@ from app.engines.studies.storage_operation.case import OperationCase
 from app.engines.studies.storage_operation.model import Operation, build_operation
 from app.engines.studies.storage_operation.site import Site
 from app.errors import SolverFailure
+from app.series.grid import Floats
 
-_REPAIR_REACH_STEPS = (4, 16)
+_REPAIR_RADII_STEPS = (4, 16)
 _REPAIR_NODES = 20
 _SLACK = 1e-6
 
@@ -27,9 +27,9 @@ _SLACK = 1e-6
 @dataclass(frozen=True)
 class Schedule:
     outcome: Outcome
-    power_mw: Array
-    soc: Array
-    absorbed_mw: Array
+    power_mw: Floats
+    soc: Floats
+    absorbed_mw: Floats
 
 
 def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Report) -> Schedule:
@@ -74,10 +74,10 @@ def _minimise(operation: Operation, cost: Any, budget: SearchBudget, known_modes
     problem = Problem(model)
 
     def repair() -> Outcome | None:
-        """Keep the relaxation where it works, and search only the steps around the rest."""
+        """Keep the relaxed solution where it is feasible, and search only around the other steps."""
         options = {"mip_rel_gap": budget.wanted_gap / 2, "mip_max_nodes": _REPAIR_NODES}
-        for reach in _REPAIR_REACH_STEPS:
-            nearby = np.convolve(store.unworkable_steps(), np.ones(2 * reach + 1))[reach:-reach]
+        for radius in _REPAIR_RADII_STEPS:
+            nearby = np.convolve(store.infeasible_steps(), np.ones(2 * radius + 1))[radius:-radius]
             kept = np.flatnonzero(nearby == 0).tolist()
             levels = [(store.stored[step], store.stored[step].value) for step in kept]
             with suppress(SolverFailure):
@@ -90,15 +90,20 @@ def _minimise(operation: Operation, cost: Any, budget: SearchBudget, known_modes
 
 def _why_infeasible(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> str:
     try:
-        misses = _least_misses(case, site, ratings, deadline)
+        violations = _least_violations(case, site, ratings, deadline)
     except Infeasible:
         return "Self-discharge takes the battery below soc_min faster than it can charge."
     except Stopped:
         return "No schedule meets every limit. The cause was not found within time_limit_s."
-    why = f"No schedule meets every limit. In the nearest one, {'; '.join(misses) or 'each is all but met'}."
-    sealed = ratings.model_copy(update={"self_discharge_per_day": 0.0})
+    causes = "; ".join(violations) or "each is almost met"
+    why = f"No schedule meets every limit. In the nearest one, {causes}."
+    lossless = ratings.model_copy(update={"self_discharge_per_day": 0.0})
     with suppress(Stopped):
-        if misses and ratings.self_discharge_per_day and not _least_misses(case, site, sealed, deadline):
+        if (
+            violations
+            and ratings.self_discharge_per_day
+            and not _least_violations(case, site, lossless, deadline)
+        ):
             why += (
                 " The cause is self_discharge_per_day: the battery cannot charge to make up for it."
                 " Raise initial_soc, lower final_soc, or allow a little more import."
@@ -106,9 +111,9 @@ def _why_infeasible(case: OperationCase, site: Site, ratings: Ratings, deadline:
     return why
 
 
-def _least_misses(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> list[str]:
+def _least_violations(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> list[str]:
     model = build_operation(case, site, ratings, elastic=True).model
-    # The connection is the firmest limit and the final SOC the softest, so the softest is blamed first.
+    # The weights make the final SOC give way first, and the connection's limit last.
     model.cost = Objective(
         expr=1e4 * case.hours * quicksum(model.excess_import.values())
         + 1e2 * model.excess_curtailment

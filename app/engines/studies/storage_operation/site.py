@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.components.storage.profiles import by_step
 from app.engines.studies.storage_operation.case import OperationCase
+from app.series.grid import Floats
 
 
 @dataclass(frozen=True)
 class Site:
-    price: NDArray[np.float64]
-    import_limit_mw: NDArray[np.float64]
-    export_limit_mw: NDArray[np.float64]
-    export_mw: NDArray[np.float64]
-    surplus_mw: NDArray[np.float64]
+    price: Floats
+    import_limit_mw: Floats
+    export_limit_mw: Floats
+    export_mw: Floats
+    surplus_mw: Floats
     """The renewable output that the connection cannot take."""
     renewable_mwh: float
 

@@ -1,4 +1,4 @@
-"""What each source of revenue earns, buys and cycles in a year, with the store as new."""
+"""What each source of revenue earns, buys and cycles in a year, while the store is new."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ from app.engines.studies.economics.imported import FromBacktest, FromOperation
 
 
 @dataclass(frozen=True)
-class Duty:
+class RevenueStream:
     by_energy: dict[str, float]
-    """Revenue that shrinks as capacity fades, as do charging and discharge."""
+    """Revenue that falls as capacity fades. Charging and discharge fall with it."""
     by_power: dict[str, float]
     charging_cost: float = 0.0
     charged_mwh: float = 0.0
@@ -25,25 +25,27 @@ class Duty:
         return sum(self.by_energy.values()) + sum(self.by_power.values()) - self.charging_cost
 
 
-def duties_of(case: EconomicsCase) -> dict[str, Duty]:
-    revenue, efficiency, duties = case.revenue, case.round_trip_efficiency, {}
+def revenue_streams(case: EconomicsCase) -> dict[str, RevenueStream]:
+    revenue, efficiency, streams = case.revenue, case.round_trip_efficiency, {}
 
     def cycling(
         charged_mwh: float, price: float, by_energy: dict[str, float], by_power: dict[str, float]
-    ) -> Duty:
+    ) -> RevenueStream:
         cycles = charged_mwh / case.energy_mwh
-        return Duty(by_energy, by_power, charged_mwh * price, charged_mwh, charged_mwh * efficiency, cycles)
+        return RevenueStream(
+            by_energy, by_power, charged_mwh * price, charged_mwh, charged_mwh * efficiency, cycles
+        )
 
     if arbitrage := revenue.arbitrage:
         bought = arbitrage.cycles_per_year * case.energy_mwh
         sales = {"arbitrage": bought * efficiency * arbitrage.discharge_price_per_mwh}
-        duties["arbitrage"] = cycling(
+        streams["arbitrage"] = cycling(
             bought, arbitrage.charge_price_per_mwh + arbitrage.charge_fees_per_mwh, sales, {}
         )
     if shaving := revenue.peak_shaving:
         absorbed = case.power_mw * shaving.hours_per_year
         paid = {"peak_shaving": absorbed * shaving.price_per_mwh}
-        duties["peak_shaving"] = cycling(absorbed, (1 - efficiency) * shaving.loss_price_per_mwh, paid, {})
+        streams["peak_shaving"] = cycling(absorbed, (1 - efficiency) * shaving.loss_price_per_mwh, paid, {})
     if regulation := revenue.regulation:
         held = regulation.capacity_mw * regulation.hours_per_year
         mileage = held * regulation.mileage_per_mw_hour
@@ -52,21 +54,21 @@ def duties_of(case: EconomicsCase) -> dict[str, Duty]:
             "regulation_mileage": mileage * regulation.mileage_price_per_mw * regulation.performance_factor,
         }
         charged = regulation.cycles_per_year * case.energy_mwh
-        duties["regulation"] = cycling(charged, (1 - efficiency) * regulation.loss_price_per_mwh, {}, paid)
+        streams["regulation"] = cycling(charged, (1 - efficiency) * regulation.loss_price_per_mwh, {}, paid)
     if leasing := revenue.leasing:
-        duties["leasing"] = Duty(
+        streams["leasing"] = RevenueStream(
             {}, {"leasing": leasing.capacity_mw * leasing.price_per_mw_year}, years=leasing.years
         )
     if revenue.backtest:
-        duties["backtest"] = _backtest(revenue.backtest)
+        streams["backtest"] = _backtest(revenue.backtest)
     if revenue.operation:
-        duties["operation"] = _operation(revenue.operation)
-    return duties
+        streams["operation"] = _operation(revenue.operation)
+    return streams
 
 
-def _backtest(source: FromBacktest) -> Duty:
+def _backtest(source: FromBacktest) -> RevenueStream:
     totals, runs = source.result.strategies[source.chosen], source.days_per_year / source.result.days
-    return Duty(
+    return RevenueStream(
         by_energy={"arbitrage": runs * totals.energy_revenue},
         by_power={"regulation_capacity": runs * totals.pfr_revenue},
         charged_mwh=runs * totals.charged_mwh,
@@ -76,17 +78,17 @@ def _backtest(source: FromBacktest) -> Duty:
     )
 
 
-def _operation(source: FromOperation) -> Duty:
+def _operation(source: FromOperation) -> RevenueStream:
     run = source.result
     totals, runs = run.totals, source.days_per_year / run.days
-    # A run with no prices has no energy money, and the result warns of that.
+    # A run with no prices has no energy revenue, and the result warns of that.
     net, charging = totals.energy_revenue or 0.0, totals.charging_cost or 0.0
     earned = {
         "arbitrage": net + charging,
         "peak_shaving": totals.demand_charge_saving,
         "heat": totals.heat_revenue,
     }
-    return Duty(
+    return RevenueStream(
         by_energy={item: runs * amount for item, amount in earned.items()},
         by_power={},
         charging_cost=runs * charging,
