@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from app.engines.studies.grid_dispatch.case import GridCase
-from app.engines.studies.grid_dispatch.example import example, ten_unit_fields, without_battery_units
+from app.engines.studies.grid_dispatch.example import example, ten_unit_fields
 from app.engines.studies.grid_dispatch.result import GridResult
 from app.engines.studies.grid_dispatch.run import run_dispatch
 from benchmarks.support import Figure, public_data
+from tests.engines.studies.grid_dispatch.systems import without_battery_units
 
 KNOWN = {
     "egret-1": 4_201_915.017,

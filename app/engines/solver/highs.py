@@ -58,7 +58,10 @@ class Cut:
 
 
 class Problem:
-    """A model compiled once, which can be solved many times with different variables fixed."""
+    """A model compiled once, which can be solved many times with different variables fixed.
+
+    `matrix` holds the constraints' coefficients, and `lower` and `upper` the bounds of its columns.
+    """
 
     def __init__(self, model: ConcreteModel) -> None:
         try:
@@ -67,11 +70,11 @@ class Problem:
             )
         except InfeasibleConstraintException as error:
             raise Infeasible("infeasible", str(error)) from None
-        columns = self._form.columns
+        columns, self.matrix = self._form.columns, self._form.A
         self._column_of = {id(column): index for index, column in enumerate(columns)}
         bounds = np.array([column.bounds for column in columns], dtype=np.float64)
-        self._lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
-        self._upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
+        self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
+        self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
         self._integer = np.array([not column.is_continuous() for column in columns], dtype=np.int32)
         self._row_duals: list[float] | None = None
         self._cuts: list[Cut] = []
@@ -156,7 +159,7 @@ class Problem:
         for name, setting in {"output_flag": False, **options}.items():
             if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS refused the option {name}={setting!r}")
-        form, lower, upper = self._form, self._lower.copy(), self._upper.copy()
+        form, lower, upper = self._form, self.lower.copy(), self.upper.copy()
         for variable, value in fixed:
             if (index := self._column_of.get(id(variable))) is not None:
                 lower[index] = upper[index] = value

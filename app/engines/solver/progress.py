@@ -1,4 +1,4 @@
-"""How a long calculation says where it stands."""
+"""How a long calculation reports its progress."""
 
 from collections.abc import Callable
 

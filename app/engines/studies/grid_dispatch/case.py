@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from app.engines.components.storage.battery import Battery
+from app.engines.components.storage.battery import Battery, require_soc_window
 from app.engines.components.thermal.unit import (
     Horizon,
     InitialState,
@@ -117,10 +117,7 @@ class GridBattery(Battery):
 
     @model_validator(mode="after")
     def _starts_within_its_window(self) -> Self:
-        if not self.soc_min <= self.initial_soc <= self.soc_max:
-            raise ValueError(
-                f"initial_soc {self.initial_soc:g} is outside {self.soc_min:g} to {self.soc_max:g}"
-            )
+        require_soc_window(self.soc_min, self.soc_max, initial_soc=self.initial_soc)
         return self
 
 

@@ -8,8 +8,9 @@ from app.engines.components.thermal.checker import TOLERANCE_MW, unit_headroom_m
 from app.engines.components.thermal.unit import Group, UnitSchedule
 from app.engines.studies.grid_dispatch.case import Frequency, GridBattery, GridCase
 from app.engines.studies.grid_dispatch.frequency import Response, formula_nadir_hz
-from app.engines.studies.grid_dispatch.schedule import Array, BatterySchedule, Schedule
+from app.engines.studies.grid_dispatch.schedule import BatterySchedule, Schedule
 from app.schema import Notice
+from app.series.grid import Floats
 
 _MOST_LISTED = 200
 
@@ -32,7 +33,7 @@ def violations(case: GridCase, schedule: Schedule, response: Response | None) ->
     return found[:_MOST_LISTED]
 
 
-def stored_mwh(case: GridCase, battery: GridBattery, held: BatterySchedule, *, called: bool) -> Array:
+def stored_mwh(case: GridCase, battery: GridBattery, held: BatterySchedule, *, called: bool) -> Floats:
     """At the end of each step, with every reserve called (Eqs. A2e to A2j) or with none."""
     into, out = held.charge_mw * case.step_hours, held.discharge_mw * case.step_hours
     if called:
@@ -42,14 +43,14 @@ def stored_mwh(case: GridCase, battery: GridBattery, held: BatterySchedule, *, c
     return battery.initial_soc * battery.energy_mwh + np.cumsum(gained)
 
 
-def _above(code: str, phrase: str, excess: Array, tolerance: float = TOLERANCE_MW) -> Iterator[Notice]:
+def _above(code: str, phrase: str, excess: Floats, tolerance: float = TOLERANCE_MW) -> Iterator[Notice]:
     """`phrase` has a place for the amount, at its end."""
     head, _, tail = phrase.rpartition("{}")
     for step in np.flatnonzero(excess > tolerance):
         yield Notice(code=code, detail=f"step {step}: {head}{excess[step]:.3f}{tail}")
 
 
-def _unit_reserves(case: GridCase, schedule: Schedule, place: int, headroom: Array) -> Iterator[Notice]:
+def _unit_reserves(case: GridCase, schedule: Schedule, place: int, headroom: Floats) -> Iterator[Notice]:
     unit, on, pfr, sfr = case.units[place], schedule.on[place], schedule.pfr_mw[place], schedule.sfr_mw[place]
     upward = pfr + sfr + schedule.wind_reserve_mw[place]
     yield from _above(
@@ -68,7 +69,7 @@ def _unit_reserves(case: GridCase, schedule: Schedule, place: int, headroom: Arr
         )
 
 
-def _wind_ramps(case: GridCase, group: Group, run: UnitSchedule, reserve: Array) -> Iterator[Notice]:
+def _wind_ramps(case: GridCase, group: Group, run: UnitSchedule, reserve: Floats) -> Iterator[Notice]:
     """Calling the wind reserve in every other step asks for every steepest ramp that it could."""
     for parity in (0, 1) if reserve.any() else ():
         called = run.power_mw + reserve * (np.arange(case.steps) % 2 == parity)
@@ -77,7 +78,7 @@ def _wind_ramps(case: GridCase, group: Group, run: UnitSchedule, reserve: Array)
                 yield Notice(code="wind_reserve", detail=f"{fault.detail}, when its wind reserve is called")
 
 
-def _system(case: GridCase, schedule: Schedule, headroom: Array) -> Iterator[Notice]:
+def _system(case: GridCase, schedule: Schedule, headroom: Floats) -> Iterator[Notice]:
     held, wind, renewable = schedule.battery, schedule.wind_mw, schedule.renewable_mw
     battery_mw = held.discharge_mw - held.charge_mw
     supply = schedule.power_mw.sum(axis=0) + battery_mw + wind + renewable
@@ -138,7 +139,7 @@ def _battery_energy(case: GridCase, battery: GridBattery, held: BatterySchedule)
     )
 
 
-def _worst_sums(values: Array, budget: float) -> Array:
+def _worst_sums(values: Floats, budget: float) -> Floats:
     """Up to each step, the sum of the `budget` largest values."""
     shares = np.clip(budget - np.arange(len(values)), 0, 1)
     return np.array([np.sort(values[:end])[::-1] @ shares[:end] for end in range(1, len(values) + 1)])

@@ -12,8 +12,8 @@ from app.engines.solver.relaxation import Relaxation, Unsolved
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.model import DispatchModel
 from app.engines.studies.grid_dispatch.nadir_cuts import NadirCuts
-from app.engines.studies.grid_dispatch.schedule import Array
 from app.engines.studies.grid_dispatch.tree_search import TreeSearch
+from app.series.grid import Floats
 
 _MAX_ROUNDS, _PLAIN_ROUNDS = 100, 15
 _EXTRA_PER_ROUND = 5e-4
@@ -73,10 +73,10 @@ class Compiled:
                 )
         return None
 
-    def commitment(self) -> Array:
+    def commitment(self) -> Floats:
         return np.array([[on.value for on in unit] for unit in self.model.commitment()])
 
-    def fixed_states(self, on: Array, where: Any = True) -> Fixed:
+    def fixed_states(self, on: Floats, where: Any = True) -> Fixed:
         """The units' states, to fix in a solve."""
         variables = self.model.commitment()
         return [(variables[i][t], round(on[i, t])) for i, t in np.argwhere(np.broadcast_to(where, on.shape))]

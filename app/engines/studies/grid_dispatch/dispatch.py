@@ -15,7 +15,8 @@ from app.engines.studies.grid_dispatch.compiled import Compiled
 from app.engines.studies.grid_dispatch.costs import schedule_costs
 from app.engines.studies.grid_dispatch.explanation import explain
 from app.engines.studies.grid_dispatch.result import Costs, Prices
-from app.engines.studies.grid_dispatch.schedule import Array, Schedule
+from app.engines.studies.grid_dispatch.schedule import Schedule
+from app.series.grid import Floats
 
 # With a good schedule in hand, HiGHS's heuristics only delay the proof.
 _NO_HEURISTICS: Options = {
@@ -42,18 +43,11 @@ class Dispatch:
     prices: Prices
 
 
-@dataclass(frozen=True)
-class _Incumbent:
-    schedule: Schedule
-    costs: Costs
-    values: Values
-
-
 class _ChargesWhileDischarging(Exception):
     pass
 
 
-def dispatch(case: GridCase, budget: SearchBudget, hint: Array | None = None) -> Dispatch:
+def dispatch(case: GridCase, budget: SearchBudget, hint: Floats | None = None) -> Dispatch:
     """`hint` is a commitment to try first, by unit and step."""
     if budget.final_deadline.has_passed:
         raise out_of_time("schedule")
@@ -74,27 +68,28 @@ class _Dispatcher:
         self._case, self._budget, self._one_way = case, budget, one_way
         self._compiled = Compiled(case, one_way=one_way, for_tree=tree_search.suits(case) and not one_way)
         self._problem = self._compiled.problem
-        self._best: _Incumbent | None = None
+        self._best: Values | None = None
         # The share of the true cost that the model leaves out: the tangents' error, and cuts not yet found.
         self._model_error = 0.0
 
-    def run(self, hint: Array | None) -> Dispatch:
+    def run(self, hint: Floats | None) -> Dispatch:
         budget = self._budget
         if hint is not None:
             self._try_commitment(self._compiled.fixed_states(hint))
         try:
             finished = self._branch_and_cut() or self._search_with_highs()
         except Infeasible:
-            if not self._best:
+            if not budget.has_solution:
                 raise
             # The cuts keep a margin, which can exclude the only schedules that just pass.
             budget.raise_bound(budget.incumbent)
             finished = True
-        if not (best := self._best) or not math.isfinite(budget.bound):
+        if self._best is None or not math.isfinite(budget.bound):
             raise out_of_time("schedule")
         budget.report("Working out the prices")
-        bound = min(budget.bound, budget.incumbent)
-        return Dispatch(best.schedule, best.costs, bound, finished, self._prices(best))
+        self._problem.load(self._best)
+        schedule, bound = self._compiled.model.schedule(), min(budget.bound, budget.incumbent)
+        return Dispatch(schedule, schedule_costs(self._case, schedule), bound, finished, self._prices())
 
     # The callbacks of the branch-and-cut search.
 
@@ -107,13 +102,13 @@ class _Dispatcher:
         if np.minimum(schedule.battery.charge_mw, schedule.battery.discharge_mw).max() >= 1e-5:
             if not self._one_way:
                 raise _ChargesWhileDischarging
-        elif (costs := schedule_costs(self._case, schedule)).total < self._budget.incumbent:
-            self._best, self._budget.incumbent = _Incumbent(schedule, costs, values), costs.total
+        elif (cost := schedule_costs(self._case, schedule).total) < self._budget.incumbent:
+            self._best, self._budget.incumbent = values, cost
             self._budget.report("Found a schedule")
 
     def should_continue(self, nodes: int) -> bool:
         self._budget.report("Searching, and simulating each schedule")
-        return nodes < (_TREE_NODES if self._best else _TREE_NODES_TO_A_SCHEDULE)
+        return nodes < (_TREE_NODES if self._budget.has_solution else _TREE_NODES_TO_A_SCHEDULE)
 
     # The stages of the search. Each returns True if no further stage is needed.
 
@@ -122,7 +117,7 @@ class _Dispatcher:
             return False
         search = self._compiled.tree.search(self._problem, self, self._budget)
         finished = search.run()
-        if finished and not self._best:
+        if finished and not self._budget.has_solution:
             # Only the search of HiGHS may declare a case infeasible.
             self._budget.bound = -math.inf
             return False
@@ -140,7 +135,7 @@ class _Dispatcher:
         units = fractional.max(axis=1, keepdims=True)
         if budget.gap > 1.5 * budget.wanted_gap and units.mean() < 0.3:
             self._search_neighbourhood(on, units, {})
-        options = {**_NO_HEURISTICS, "mip_max_nodes": _NO_HEURISTICS_NODES} if self._best else {}
+        options = {**_NO_HEURISTICS, "mip_max_nodes": _NO_HEURISTICS_NODES} if budget.has_solution else {}
         while not budget.is_proven and not budget.active_deadline.has_passed:
             if self._search_everywhere(options):
                 return True
@@ -162,7 +157,7 @@ class _Dispatcher:
                 break
         return True
 
-    def _search_neighbourhood(self, on: Array, free: NDArray[np.bool_], options: Options) -> None:
+    def _search_neighbourhood(self, on: Floats, free: NDArray[np.bool_], options: Options) -> None:
         """Keep the relaxation's states except the `free` ones, and stop at a schedule that meets the gap."""
         budget, gap = self._budget, self._budget.wanted_gap
         if budget.is_proven:
@@ -180,10 +175,10 @@ class _Dispatcher:
 
     def _search_everywhere(self, options: Options) -> bool:
         budget = self._budget
-        if self._best:
-            self._problem.load(self._best.values)
+        if self._best is not None:
+            self._problem.load(self._best)
         gap = max(budget.wanted_gap * 0.999 - self._model_error, budget.wanted_gap / 4)
-        if not (outcome := self._solve({**options, "mip_rel_gap": gap}, warm_start=self._best is not None)):
+        if not (outcome := self._solve({**options, "mip_rel_gap": gap}, warm_start=budget.has_solution)):
             return False
         budget.raise_bound(outcome.bound)
         cuts, error = self._compiled.cut_count, self._model_error
@@ -216,9 +211,9 @@ class _Dispatcher:
             if (cost := self._budget.incumbent) < before:
                 self._model_error = relative_gap(cost, objective)
 
-    def _prices(self, best: _Incumbent) -> Prices:
+    def _prices(self) -> Prices:
+        """Of the commitment that the variables hold."""
         model, problem = self._compiled.model, self._problem
-        problem.load(best.values)
         fixed = problem.integer_values()
         try:
             problem.solve(relaxed=True, fixed=fixed)

@@ -30,29 +30,6 @@ def hourly_fields() -> dict[str, Any]:
     return fields
 
 
-def without_battery_units() -> list[dict[str, Any]]:
-    """The paper's Situation 2: U1 starts online, and units 5 and 6 of Kazarlis et al. are back."""
-    units = {unit["name"]: unit for unit in ten_unit_fields()["units"]}
-
-    def restored(name: str, like: str, mw: tuple[int, int], cost: list[float], start: int, hours: int) -> Any:
-        return units[like] | {
-            "name": name,
-            "min_mw": mw[0],
-            "max_mw": mw[1],
-            "cost": dict(zip(("quadratic", "linear", "no_load"), cost, strict=True)),
-            "startup_cost": start,
-            "shutdown_cost": start,
-            "min_up_hours": hours,
-            "min_down_hours": hours,
-        }
-
-    return [
-        units["U1"] | {"initial": {"on": True, "hours": 24}},
-        restored("U5", "U3", (25, 162), [0.00398, 19.7, 450], 900, 6),
-        restored("U6", "U7", (20, 80), [0.00712, 22.26, 370], 170, 3),
-    ]
-
-
 def example() -> GridCase:
     name = "Ten-unit system with a 200 MW / 800 MWh battery and synthetic wind, hourly"
     return GridCase.model_validate(hourly_fields() | {"name": name, "mip_gap": 0.005})

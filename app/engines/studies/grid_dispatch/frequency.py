@@ -6,8 +6,9 @@ import numpy as np
 
 from app.engines.studies.grid_dispatch.case import Frequency, GridCase
 from app.engines.studies.grid_dispatch.failures import Event, events
-from app.engines.studies.grid_dispatch.schedule import Array, Schedule
+from app.engines.studies.grid_dispatch.schedule import Schedule
 from app.engines.studies.grid_dispatch.swing import COLLAPSE_HZ, OperatingPoints, simulate
+from app.series.grid import Floats
 
 _TOLERANCE = 1e-6
 # With no inertia at all the RoCoF is infinite, which JSON cannot hold.
@@ -19,9 +20,9 @@ class Response:
     """By step: the worst over the failures. The failure named is the one with the lowest nadir."""
 
     failure: list[str]
-    loss_mw: Array
-    rocof_hz_per_s: Array
-    nadir_hz: Array
+    loss_mw: Floats
+    rocof_hz_per_s: Floats
+    nadir_hz: Floats
     collapsed: list[int]
     insecure: list[int]
 
@@ -33,14 +34,14 @@ def battery_droop_span_hz(case: GridCase, frequency: Frequency) -> float:
     )
 
 
-def formula_nadir_hz(case: GridCase, frequency: Frequency, schedule: Schedule) -> Array:
+def formula_nadir_hz(case: GridCase, frequency: Frequency, schedule: Schedule) -> Floats:
     """f0 - loss / (2 * (ramp gains + battery gain)), for the worst failure (Zhang et al. 2023, Eq. 9)"""
     drops = []
     for event in events(case):
         points = operating_points(case, frequency, schedule, event)
         gain = frequency.ramp_gain_ratio * points.governor_gain_mw_per_hz.sum(axis=1)
         drops.append(points.loss_mw / np.maximum(2 * (gain + points.battery_gain_mw_per_hz), 1e-9))
-    nadir: Array = frequency.nominal_hz - np.minimum(np.max(drops, axis=0), COLLAPSE_HZ)
+    nadir: Floats = frequency.nominal_hz - np.minimum(np.max(drops, axis=0), COLLAPSE_HZ)
     return nadir
 
 

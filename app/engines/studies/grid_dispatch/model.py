@@ -10,9 +10,10 @@ from app.engines.studies.grid_dispatch import requirements as needs
 from app.engines.studies.grid_dispatch.battery_model import BatteryModel, series
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.requirements import Requirements
-from app.engines.studies.grid_dispatch.schedule import Array, BatterySchedule, Schedule
+from app.engines.studies.grid_dispatch.schedule import BatterySchedule, Schedule
 from app.engines.studies.grid_dispatch.security import FrequencySecurity
 from app.engines.studies.grid_dispatch.unit_reserves import GridUnitModel, most_primary_mw
+from app.series.grid import Floats
 
 
 def wind_risk_mw(case: GridCase) -> list[float]:
@@ -144,16 +145,16 @@ class DispatchModel:
             cost += wind.curtailment_cost_per_mwh * self.case.step_hours * curtailed_mw
         return cost
 
-    def _of_battery(self, field: str) -> Array:
+    def _of_battery(self, field: str) -> Floats:
         return _values(getattr(self.battery, field)) if self.battery else np.zeros(self.case.steps)
 
-    def _wind_reserve_in_use(self, battery: BatterySchedule) -> Array:
+    def _wind_reserve_in_use(self, battery: BatterySchedule) -> Floats:
         """The reserve is free, so the solver may hold more than low wind could call. Scale it back."""
         offered = np.array([_values(unit.wind_reserve_mw) for unit in self.units])
         needed = np.maximum(_values(self._wind_mw) - self._lowest_wind_mw() - battery.wind_reserve_mw, 0)
-        in_use: Array = offered * np.minimum(needed / np.maximum(offered.sum(axis=0), 1e-9), 1)
+        in_use: Floats = offered * np.minimum(needed / np.maximum(offered.sum(axis=0), 1e-9), 1)
         return in_use
 
 
-def _values(expressions: list[Any]) -> Array:
+def _values(expressions: list[Any]) -> Floats:
     return np.maximum(np.array([value(expression) for expression in expressions], dtype=np.float64), 0.0)

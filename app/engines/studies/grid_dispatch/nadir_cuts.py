@@ -11,10 +11,10 @@ from app.engines.studies.grid_dispatch.failures import events
 from app.engines.studies.grid_dispatch.frequency import operating_points
 from app.engines.studies.grid_dispatch.model import DispatchModel
 from app.engines.studies.grid_dispatch.nadir_planes import MARGIN_HZ, tangent_planes
-from app.engines.studies.grid_dispatch.schedule import Array
 from app.engines.studies.grid_dispatch.swing import simulate
+from app.series.grid import Floats
 
-# Of the loss. A known plane is not worth another solve for less.
+# As shares of the loss. A smaller violation of a known plane does not justify another solve.
 _KNOWN_TOLERANCE = 5e-4
 _NEW_TOLERANCE = 1e-6
 _ABSENT = -1
@@ -42,8 +42,8 @@ class NadirCuts:
             if event.tripped is not None:
                 columns[:, [event.tripped, len(units) + event.tripped]] = _ABSENT
         self._withstood = [problem.columns(variables) for variables in model.security.withstood_mw]
-        self._planes: Array = np.empty((0, len(resources)))
-        self._shares: Array = np.empty(0)
+        self._planes: Floats = np.empty((0, len(resources)))
+        self._shares: Floats = np.empty(0)
 
     def violated(self, values: Values, *, simulated: bool) -> list[tuple[int, Cut]]:
         """The plane that each step violates most for each failure. `simulated` first adds new planes.

@@ -11,8 +11,8 @@ import numpy as np
 
 from app.engines.studies.grid_dispatch.case import Frequency, GridCase
 from app.engines.studies.grid_dispatch.frequency import battery_droop_span_hz
-from app.engines.studies.grid_dispatch.schedule import Array
 from app.engines.studies.grid_dispatch.swing import OperatingPoints, simulate
+from app.series.grid import Floats
 
 # Tangent planes approach the limit from the unsafe side, so they aim this far inside it.
 MARGIN_HZ = 0.002
@@ -21,9 +21,9 @@ _QUARTERINGS = 6
 _MOST_EXACT_GOVERNORS = 10
 
 
-def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Array:
+def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Floats:
     """What each point withstands within this drop, by a search below its own loss."""
-    reserve: Array = points.governor_reserve_mw.sum(axis=1) + points.pfr_mw
+    reserve: Floats = points.governor_reserve_mw.sum(axis=1) + points.pfr_mw
     safe, width = np.zeros_like(reserve), np.minimum(points.loss_mw, reserve)
     # A simulation costs about the same for three times the points, so each one quarters the interval.
     trials = points.select(np.tile(np.arange(len(safe)), 3))
@@ -35,7 +35,7 @@ def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Array:
     return safe
 
 
-def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints) -> Array:
+def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints) -> Floats:
     """A row for each point: the marginal value of each unit online, each unit's reserve, FFR and PFR."""
     aim_hz = frequency.allowed_drop_hz - MARGIN_HZ
     span_hz, saturation_hz = frequency.allowed_drop_hz - frequency.deadband_hz, _saturation_hz(points)
@@ -62,7 +62,7 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
         per_inertia / frequency.max_rocof_hz_per_s,
         per_battery_gain / battery_droop_span_hz(case, frequency),
     )
-    planes: Array = scale[:, None] * np.column_stack(marginal_values)
+    planes: Floats = scale[:, None] * np.column_stack(marginal_values)
     # Alone, a MW of PFR withstands a MW of loss, though the first MW is worth less. A plane from a point
     # with no PFR can grant the higher value and still touch that point, and then it holds at all others.
     alone = (aim_hz - frequency.deadband_hz) / battery_droop_span_hz(case, frequency)
@@ -75,8 +75,8 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
 
 
 def _marginal_values(
-    points: OperatingPoints, saturation_hz: Array, aim_hz: float
-) -> tuple[Array, Array, Array, Array]:
+    points: OperatingPoints, saturation_hz: Floats, aim_hz: float
+) -> tuple[Floats, Floats, Floats, Floats]:
     """MW of loss withstood per unit of inertia, governor gain, governor reserve and battery gain.
 
     `effect` is how much a MW injected at each instant lifts the nadir, and `lagged` is the same for a MW
@@ -112,7 +112,7 @@ def _marginal_values(
     )
 
 
-def _saturation_hz(points: OperatingPoints) -> Array:
+def _saturation_hz(points: OperatingPoints) -> Floats:
     """Where each governor runs out. Any figure gives a valid plane for a unit that is off: take the mean."""
     gain, reserve = points.governor_gain_mw_per_hz, points.governor_reserve_mw
     mean = reserve.sum(axis=1, keepdims=True) / np.maximum(gain.sum(axis=1, keepdims=True), 1e-9)

@@ -21,8 +21,9 @@ from app.engines.studies.grid_dispatch.result import (
     UnitResult,
     WindResult,
 )
-from app.engines.studies.grid_dispatch.schedule import Array, BatterySchedule, Schedule
+from app.engines.studies.grid_dispatch.schedule import BatterySchedule, Schedule
 from app.schema import Notice
+from app.series.grid import Floats
 
 # Tangents and cuts are finite in number, so a finished search may leave a gap of this size.
 _FINEST_GAP = 1e-4
@@ -57,13 +58,13 @@ def present(case: GridCase, solved: Dispatch) -> GridResult:
     )
 
 
-def _listed(values: Array) -> list[float]:
+def _listed(values: Floats) -> list[float]:
     """Rounded below the solver's noise, and with no negative zeros."""
     listed: list[float] = (np.round(values, 6) + 0.0).tolist()
     return listed
 
 
-def _reserved(case: GridCase, pfr_mw: Array, sfr_mw: Array, wind_reserve_mw: Array) -> dict[str, Any]:
+def _reserved(case: GridCase, pfr_mw: Floats, sfr_mw: Floats, wind_reserve_mw: Floats) -> dict[str, Any]:
     return {
         "pfr_mw": _listed(pfr_mw),
         "sfr_mw": _listed(sfr_mw),
@@ -104,7 +105,7 @@ def _battery(case: GridCase, battery: GridBattery, held: BatterySchedule) -> Bat
     )
 
 
-def _wind(wind: Wind, power_mw: Array) -> WindResult:
+def _wind(wind: Wind, power_mw: Floats) -> WindResult:
     return WindResult(
         lower_mw=wind.lower_mw,
         upper_mw=wind.upper_mw,

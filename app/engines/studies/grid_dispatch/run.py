@@ -11,9 +11,9 @@ from app.engines.studies.grid_dispatch.costs import schedule_costs, wind_uncerta
 from app.engines.studies.grid_dispatch.dispatch import Dispatch, dispatch
 from app.engines.studies.grid_dispatch.presentation import present
 from app.engines.studies.grid_dispatch.result import BudgetVariant, GridResult, Variant
-from app.engines.studies.grid_dispatch.schedule import Array
 from app.errors import SolverFailure
 from app.schema import Notice
+from app.series.grid import Floats
 
 _Solved = Dispatch | SolverFailure
 # A very short time limit asks for the first schedule that can be found. A small case has one by then.
@@ -77,7 +77,7 @@ class _Solver:
         self._budget, self._solves, self._done = TimeBudget(case.time_limit_s, report), solves, 0
         self._final_deadline = Deadline(max(case.time_limit_s, _LEAST_SECONDS_FOR_A_SCHEDULE))
 
-    def solve(self, label: str, case: GridCase, hint: Array | None = None) -> Dispatch:
+    def solve(self, label: str, case: GridCase, hint: Floats | None = None) -> Dispatch:
         # The first solve is the one that was asked for, so it may use half of the time.
         shares = self._solves - self._done if self._done else min(self._solves, 2)
         self._done += 1
@@ -87,7 +87,7 @@ class _Solver:
         budget.final_deadline = self._final_deadline
         return dispatch(case, budget, hint)
 
-    def attempt(self, label: str, case: GridCase, hint: Array | None = None) -> _Solved:
+    def attempt(self, label: str, case: GridCase, hint: Floats | None = None) -> _Solved:
         try:
             return self.solve(label, case, hint)
         except SolverFailure as failure:

@@ -3,37 +3,35 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engines.components.thermal.unit import UnitSchedule
-
-Array = NDArray[np.float64]
+from app.series.grid import Floats
 
 
 @dataclass(frozen=True)
 class BatterySchedule:
     """By step. All zero in a case with no battery."""
 
-    charge_mw: Array
-    discharge_mw: Array
-    ffr_mw: Array
-    pfr_mw: Array
-    sfr_mw: Array
-    wind_reserve_mw: Array
+    charge_mw: Floats
+    discharge_mw: Floats
+    ffr_mw: Floats
+    pfr_mw: Floats
+    sfr_mw: Floats
+    wind_reserve_mw: Floats
 
 
 @dataclass(frozen=True)
 class Schedule:
     """The units' arrays are by unit, then step. `on` is fractional in a relaxation."""
 
-    on: Array
-    power_mw: Array
-    pfr_mw: Array
-    sfr_mw: Array
-    wind_reserve_mw: Array
+    on: Floats
+    power_mw: Floats
+    pfr_mw: Floats
+    sfr_mw: Floats
+    wind_reserve_mw: Floats
     battery: BatterySchedule
-    wind_mw: Array
-    renewable_mw: Array
+    wind_mw: Floats
+    renewable_mw: Floats
 
     def of_unit(self, place: int, on_before: bool) -> UnitSchedule:
         on = np.rint(self.on[place]).astype(int)

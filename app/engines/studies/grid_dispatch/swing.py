@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from app.engines.studies.grid_dispatch.schedule import Array
+from app.series.grid import Floats
 
 DURATION_S = 60.0
 COLLAPSE_HZ = 5.0
@@ -28,37 +28,37 @@ _ROUNDING_MW = 1e-5
 class OperatingPoints:
     """Each array has a row for each point. Those of the governors have a column for each unit."""
 
-    loss_mw: Array
-    inertia_mws_per_hz: Array
-    governor_gain_mw_per_hz: Array
-    governor_reserve_mw: Array
-    governor_time_s: Array
-    virtual_inertia_mws_per_hz: Array
-    ffr_mw: Array
-    battery_gain_mw_per_hz: Array
-    pfr_mw: Array
-    deadband_hz: Array
+    loss_mw: Floats
+    inertia_mws_per_hz: Floats
+    governor_gain_mw_per_hz: Floats
+    governor_reserve_mw: Floats
+    governor_time_s: Floats
+    virtual_inertia_mws_per_hz: Floats
+    ffr_mw: Floats
+    battery_gain_mw_per_hz: Floats
+    pfr_mw: Floats
+    deadband_hz: Floats
 
     def select(self, rows: Any) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
-    def rocof_hz_per_s(self, imbalance_mw: Array) -> Array:
+    def rocof_hz_per_s(self, imbalance_mw: Floats) -> Floats:
         """Virtual inertia takes its share of the imbalance, up to the battery's FFR reserve."""
         shared = imbalance_mw / (self.inertia_mws_per_hz + self.virtual_inertia_mws_per_hz + _TINY)
         saturated = (np.abs(imbalance_mw) - self.ffr_mw - _ROUNDING_MW) / (self.inertia_mws_per_hz + _TINY)
-        rate: Array = np.copysign(np.maximum(np.abs(shared), saturated), imbalance_mw)
+        rate: Floats = np.copysign(np.maximum(np.abs(shared), saturated), imbalance_mw)
         return rate
 
 
 @dataclass(frozen=True)
 class Swing:
     tick_s: float
-    drop_hz: Array
+    drop_hz: Floats
     """By tick, from the instant of the loss, and then by point. It stays at `COLLAPSE_HZ` once there."""
 
     @property
-    def deepest_hz(self) -> Array:
-        deepest: Array = self.drop_hz.max(axis=0)
+    def deepest_hz(self) -> Floats:
+        deepest: Floats = self.drop_hz.max(axis=0)
         return deepest
 
 

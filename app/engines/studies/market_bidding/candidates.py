@@ -19,7 +19,8 @@ from app.engines.studies.market_bidding.case import Plant
 from app.engines.studies.market_bidding.day_ahead import CLEARANCE_MW
 from app.engines.studies.market_bidding.offers import PRICE_TICK
 from app.engines.studies.market_bidding.pricing import Quoting, on_tick
-from app.engines.studies.market_bidding.response import Answers, Floats, Response
+from app.engines.studies.market_bidding.response import Answers, Response
+from app.series.grid import Floats
 
 _TIE = PRICE_TICK / 2
 _BATCH_VALUES = 200_000

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.engines.components.storage.battery import Battery
+from app.engines.components.storage.battery import Battery, require_soc_window
 from app.engines.studies.market_bidding.offers import (
     MAX_PERIODS,
     MAX_SCENARIOS,
@@ -41,11 +41,8 @@ class Plant(Battery):
 
     @model_validator(mode="after")
     def _starts_and_ends_within_limits(self) -> Self:
-        for name, soc in (("initial_soc", self.initial_soc), ("final_soc", self.final_soc)):
-            if soc is not None and not self.soc_min <= soc <= self.soc_max:
-                raise ValueError(
-                    f"{name} {soc:g} is outside soc_min {self.soc_min:g} and soc_max {self.soc_max:g}"
-                )
+        socs = self.model_dump(include={"initial_soc", "final_soc"}, exclude_none=True)
+        require_soc_window(self.soc_min, self.soc_max, **socs)
         return self
 
     @property

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.engines.studies.market_bidding.candidates import BidEvaluator
-from app.engines.studies.market_bidding.response import Floats
 from app.engines.studies.market_bidding.selection import EnergyWindow, least
+from app.series.grid import Floats
 
 Lots = NDArray[np.int64]
 

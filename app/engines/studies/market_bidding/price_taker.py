@@ -30,6 +30,7 @@ from app.engines.studies.market_bidding.pricing import Quoting, write_bid
 from app.engines.studies.market_bidding.result import Awards, DayAheadPrices, Position
 from app.engines.studies.market_bidding.settlement import settle
 from app.errors import SolverFailure
+from app.series.grid import Floats
 
 # The bound allows fractions of a lot, so rounding alone leaves a gap of about 0.1%. The search aims lower.
 _DEFAULT_GAP, _DEFAULT_SEARCH_GAP = 0.005, 0.0005
@@ -46,18 +47,13 @@ class Plan:
     wanted_gap: float
 
 
-@dataclass(frozen=True)
-class Limits:
-    """The most to bid in each period."""
-
-    charge_mw: Sequence[float]
-    discharge_mw: Sequence[float]
-
-
 def bid_as_price_taker(
-    case: MarketCase, plant: Plant, forecast: Forecast, limits: Limits | None = None
+    case: MarketCase, plant: Plant, forecast: Forecast, most_mw: Floats | None = None
 ) -> Plan:
-    taker = _PriceTaker(case, plant, forecast, limits)
+    """`most_mw` has two rows: the most to charge, and the most to discharge, in each period."""
+    if most_mw is None:
+        most_mw = np.full((2, forecast.periods), plant.power_mw)
+    taker = _PriceTaker(case, plant, forecast, most_mw)
     asked = case.bidding.gap
     gap, wanted_gap = (_DEFAULT_SEARCH_GAP, _DEFAULT_GAP) if asked is None else (asked, asked)
     try:
@@ -65,10 +61,8 @@ def bid_as_price_taker(
         outcome = problem.solve(stopping_at(gap / 5, _NODES), deadline=Deadline(time_limit_s))
         taker.round_to_lots(stopping_at(gap / 2, _NODES), time_limit_s)
     except Infeasible:
-        charged_mwh = sum(limits.charge_mw) if limits else plant.power_mw * forecast.periods
-        short_mwh = (
-            plant.final_mwh - plant.initial_mwh - plant.stored_change_mwh(charged_mwh, 0.0, case.hours)
-        )
+        most_stored_mwh = plant.stored_change_mwh(float(most_mw[0].sum()), 0.0, case.hours)
+        short_mwh = plant.final_mwh - plant.initial_mwh - most_stored_mwh
         raise final_soc_unreachable(plant, short_mwh) from None
     return Plan([taker.bid(t) for t in range(forecast.periods)], outcome.bound, wanted_gap)
 
@@ -76,7 +70,7 @@ def bid_as_price_taker(
 class _PriceTaker:
     """Quantities are in lots, and each state has its own, which keeps the relaxation tight."""
 
-    def __init__(self, case: MarketCase, plant: Plant, forecast: Forecast, limits: Limits | None) -> None:
+    def __init__(self, case: MarketCase, plant: Plant, forecast: Forecast, most_mw: Floats) -> None:
         self._plant, self._forecast, self._hours = plant, forecast, case.hours
         self._lot, self._rated = lot_mw(plant, case.bidding), rated_lots(plant, case.bidding)
         self._quoting = Quoting.for_day(
@@ -90,23 +84,20 @@ class _PriceTaker:
             [at(s.real_time_price_per_mwh, t) for s in forecast.futures] for t in self._periods
         ]
         self.model = ConcreteModel()
-        self._add_quantities(limits)
+        self._add_quantities(most_mw)
         self._add_energy_path(sign=1)
         self._add_energy_path(sign=-1)
         profit = sum(self._profit(t, state) for t in self._periods for state in _STATES)
         self.model.profit = Objective(expr=profit, sense=maximize)
 
-    def _add_quantities(self, limits: Limits | None) -> None:
+    def _add_quantities(self, most_mw: Floats) -> None:
         """Charging: up <= charge and charge + down <= rated. Discharging is the mirror image (Fig. 3)."""
         model, rated, index = self.model, self._rated, (self._periods, _STATES)
         model.energy, model.up, model.down = (Var(*index, bounds=(0, rated)) for _ in range(3))
         for t in self._periods:
             model.energy[t, _WAITING].setub(0)
-            if limits:
-                model.energy[t, _CHARGING].setub(min(rated, int(limits.charge_mw[t] / self._lot + 1e-6)))
-                model.energy[t, _DISCHARGING].setub(
-                    min(rated, int(limits.discharge_mw[t] / self._lot + 1e-6))
-                )
+            for state, mw in zip((_CHARGING, _DISCHARGING), most_mw[:, t], strict=True):
+                model.energy[t, state].setub(min(rated, int(mw / self._lot + 1e-6)))
             # At the market's cap no charge bid can win outright, nor a discharge bid at its floor.
             price = self._forecast.energy_price_per_mwh[t]
             if self._quoting.to_buy(price) <= price:

@@ -9,7 +9,7 @@ from app.engines.studies.market_bidding.case import Forecast, MarketCase, Plant,
 from app.engines.studies.market_bidding.checker import check_delivery
 from app.engines.studies.market_bidding.clearing import Cleared, clear_market, every_period
 from app.engines.studies.market_bidding.offers import Bid, Market
-from app.engines.studies.market_bidding.price_taker import Limits, Plan, bid_as_price_taker
+from app.engines.studies.market_bidding.price_taker import Plan, bid_as_price_taker
 from app.engines.studies.market_bidding.result import Position
 from app.engines.studies.market_bidding.settlement import settle_cleared
 
@@ -61,7 +61,7 @@ def deliverable_price_taker(
     """
     most_mw = np.full((2, market.periods), plant.power_mw)
     for attempt in range(1, _ROUNDS + 1):
-        plan = bid_as_price_taker(case, plant, forecast, Limits(*most_mw.tolist()))
+        plan = bid_as_price_taker(case, plant, forecast, most_mw)
         replayed = replay(case, market, plan.bids)
         if not check_delivery(plant, case.hours, replayed.position):
             break

@@ -5,11 +5,10 @@ the quantities. So one solve covers every point in that region, and a period nee
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import ConcreteModel, Constraint, Objective, Var
+from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
 
 from app.engines.solver.highs import Problem
@@ -22,8 +21,7 @@ from app.engines.studies.market_bidding.day_ahead import (
     tie_ranks,
 )
 from app.engines.studies.market_bidding.offers import Bid
-
-Floats = NDArray[np.float64]
+from app.series.grid import Floats
 
 _AT_BOUND_MW = 1e-8
 
@@ -63,22 +61,16 @@ class Response:
         cost = offered_cost(model, book, nothing)
         model.objective = Objective(expr=cost + tie_ranks(model, book))
         self._problem = Problem(model)
-        self._variables = list(model.component_data_objects(Var))
-        self._column_of = {id(variable): k for k, variable in enumerate(self._variables)}
-        bounds = np.array([variable.bounds for variable in self._variables], dtype=np.float64)
-        self._lower = np.nan_to_num(bounds[:, 0], nan=-np.inf)
-        self._upper = np.nan_to_num(bounds[:, 1], nan=np.inf)
-        self._matrix = _constraint_matrix(model, self._column_of)
-        self._pull = self._matrix[:, self._columns(model.injected)].toarray()
-        terms, self._costs = generate_standard_repn(cost), np.zeros(len(self._variables))
-        self._costs[[self._column_of[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
+        self._injected = self._problem.columns(model.injected.values())
+        self._injection_rows = self._problem.matrix[:, self._injected].toarray()
+        terms, self._costs = generate_standard_repn(cost), np.zeros_like(self._problem.lower)
+        self._costs[self._problem.columns(terms.linear_vars)] = terms.linear_coefs
         self._regions: list[_Region] = []
 
     def answer(self, points: Floats) -> Answers:
         found, model = self._locate(points + PERTURBATION_MW), self._model
-        parts = [
-            self._columns(part) for part in (model.output, model.up, model.down, model.curtailed, model.shed)
-        ]
+        awards = model.output, model.up, model.down, model.curtailed, model.shed
+        parts = [self._problem.columns(variables.values()) for variables in awards]
         wanted = np.concatenate(parts)
         values = np.empty((len(points), len(wanted)))
         for index in np.unique(found):
@@ -93,9 +85,6 @@ class Response:
 
     def _prices(self, found: NDArray[np.intp]) -> Floats:
         return np.array([region.prices for region in self._regions]).reshape(-1, 3)[found]
-
-    def _columns(self, variables: Var) -> list[int]:
-        return [self._column_of[id(variable)] for variable in variables.values()]
 
     def _locate(self, points: Floats) -> NDArray[np.intp]:
         found, pending, index = np.empty(len(points), dtype=np.intp), np.arange(len(points)), 0
@@ -112,32 +101,22 @@ class Response:
     def _explore(self, point: Floats) -> _Region:
         from scipy.sparse.linalg import splu
 
-        model = self._model
-        self._problem.solve(PRECISE, fixed=zip(model.injected.values(), point, strict=True))
-        values = np.array([variable.value for variable in self._variables])
-        basic = (values > self._lower + _AT_BOUND_MW) & (values < self._upper - _AT_BOUND_MW)
-        basic[self._columns(model.injected)] = False
-        basis = self._matrix[:, np.flatnonzero(basic)]
+        model, problem = self._model, self._problem
+        problem.solve(PRECISE, fixed=zip(model.injected.values(), point, strict=True))
+        values = problem.values()
+        basic = (values > problem.lower + _AT_BOUND_MW) & (values < problem.upper - _AT_BOUND_MW)
+        basic[self._injected] = False
+        basis = problem.matrix[:, np.flatnonzero(basic)]
         slope = np.zeros((3, len(values)))
         # By least squares, because a degenerate solution has fewer columns in play than rows.
-        slope[:, basic] = splu((basis.T @ basis).tocsc()).solve(-basis.T @ self._pull).T.round(9)
+        slope[:, basic] = splu((basis.T @ basis).tocsc()).solve(-basis.T @ self._injection_rows).T.round(9)
         intercept = values - point @ slope
         moving = slope.any(axis=0)
         normals = np.hstack([slope[:, moving], -slope[:, moving]])
-        limits = np.concatenate([(self._upper - intercept)[moving], (intercept - self._lower)[moving]])
+        limits = np.concatenate([(problem.upper - intercept)[moving], (intercept - problem.lower)[moving]])
         prices = -slope @ self._costs
-        if np.abs(self._matrix @ slope.T + self._pull).max() > 1e-6:
+        if np.abs(problem.matrix @ slope.T + self._injection_rows).max() > 1e-6:
             # The point is on an edge, where the solution says nothing of its neighbours.
             normals, limits = np.hstack([np.eye(3), -np.eye(3)]), np.concatenate([point, -point])
-            prices = np.array(self._problem.duals(model.balances.values()))
+            prices = np.array(problem.duals(model.balances.values()))
         return _Region(prices, intercept, slope, normals, limits + _AT_BOUND_MW)
-
-
-def _constraint_matrix(model: ConcreteModel, column_of: dict[int, int]) -> Any:
-    from scipy.sparse import csc_array
-
-    rows = [generate_standard_repn(row.body) for row in model.component_data_objects(Constraint)]
-    row_index = [k for k, row in enumerate(rows) for _ in row.linear_vars]
-    column_index = [column_of[id(variable)] for row in rows for variable in row.linear_vars]
-    entries = [float(entry) for row in rows for entry in row.linear_coefs]
-    return csc_array((entries, (row_index, column_index)), shape=(len(rows), len(column_of)))

@@ -24,8 +24,8 @@ from app.engines.solver.budget import Deadline
 from app.engines.solver.highs import Options, Problem
 from app.engines.studies.market_bidding.candidates import Candidates
 from app.engines.studies.market_bidding.case import Plant
-from app.engines.studies.market_bidding.response import Floats
 from app.errors import SolverFailure
+from app.series.grid import Floats
 
 Shortlist = list[list[int]]
 """For each period, rows of its candidates."""
@@ -46,8 +46,8 @@ class Relaxation:
 
     def reduced_cost(self, t: int, candidates: Candidates) -> Floats:
         """For each candidate: a choice that includes it earns at most `bound` less this."""
-        worth = candidates.profit + candidates.stored_mwh @ self.energy_values[t]
-        return np.asarray(worth.max() - worth)
+        value = candidates.profit + candidates.stored_mwh @ self.energy_values[t]
+        return np.asarray(value.max() - value)
 
 
 class EnergyWindow:

@@ -23,7 +23,6 @@ from app.engines.studies.market_bidding.period_candidates import (
     feasible_quantities,
 )
 from app.engines.studies.market_bidding.pricing import Quoting, write_bid
-from app.engines.studies.market_bidding.response import Floats
 from app.engines.studies.market_bidding.selection import (
     EnergyWindow,
     Relaxation,
@@ -33,6 +32,7 @@ from app.engines.studies.market_bidding.selection import (
     shortfall_mwh,
 )
 from app.errors import InvalidInput
+from app.series.grid import Floats
 
 _DEFAULT_GAP = 0.01
 # Candidates for each period on a shortlist. A longer one holds better choices, and is slower to solve.

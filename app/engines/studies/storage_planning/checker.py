@@ -163,14 +163,14 @@ class _DayCheck:
             yield from (
                 (code, f"after losing {named}, {text}") for code, text in self._after(step.step, fault)
             )
-        is_whole = len(step.faults) == step.fault_count
+        is_complete = len(step.faults) == step.fault_count
         unlisted = step.expected_shed_mw - sum(fault.probability * fault.shed_mw for fault in step.faults)
-        if unlisted < -1e-6 or (is_whole and unlisted > 1e-6):
+        if unlisted < -1e-6 or (is_complete and unlisted > 1e-6):
             yield (
                 "fault_list",
                 f"the faults do not add up to {step.expected_shed_mw:.3f} MW of expected shedding",
             )
-        if is_whole and not self.case.faults.sampling:
+        if is_complete and not self.case.faults.sampling:
             listed, due = sum(fault.probability for fault in step.faults), self._chance_of_a_fault(step.step)
             if abs(listed - due) > 1e-9:
                 yield "fault_list", f"the faults' probabilities add up to {listed:.6f}, not to {due:.6f}"
@@ -204,7 +204,7 @@ class _DayCheck:
                 f"the loss is {loss:.3f} MW, and {reserve:.3f} MW and {inertia:.0f} MW s are left",
             )
 
-        def broken(shed: float) -> _Found:
+        def violated(shed: float) -> _Found:
             deficit = loss - self.result.battery.emergency_mw[t] - shed
             damping = frequency.load_damping_per_hz * (self.day.load_mw[t] - shed)
             if deficit - reserve > damping * frequency.max_steady_deviation_hz:
@@ -215,6 +215,6 @@ class _DayCheck:
             if inertia * reserve / frequency.nominal_hz < needed:
                 yield "nadir", f"shedding {fault.shed_mw:.3f} MW does not hold the nadir"
 
-        yield from broken(fault.shed_mw + TOLERANCE_MW)
-        if fault.shed_mw > TOLERANCE_MW and not list(broken(fault.shed_mw - TOLERANCE_MW)):
+        yield from violated(fault.shed_mw + TOLERANCE_MW)
+        if fault.shed_mw > TOLERANCE_MW and not list(violated(fault.shed_mw - TOLERANCE_MW)):
             yield "excess_shedding", f"less than {fault.shed_mw:.3f} MW of shedding would do"

@@ -12,7 +12,7 @@ from app.engines.components.thermal.cost_lines import fuel_lines
 from app.engines.components.thermal.model import UnitModel
 from app.engines.studies.storage_planning.case import Size, TypicalDay
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
-from app.engines.studies.storage_planning.faults import Floats
+from app.series.grid import Floats
 
 # The most that the straight lines under the fuel curves may miss, as a share of the gap.
 _FUEL_SHARE_OF_GAP = 0.05

@@ -10,11 +10,11 @@ import numpy as np
 
 from app.engines.solver.budget import SearchBudget
 from app.engines.studies.storage_planning.evaluator import DayPlan
-from app.engines.studies.storage_planning.faults import Floats
 from app.engines.studies.storage_planning.planes import Planes
 from app.engines.studies.storage_planning.sizes import Box, Point, only
 from app.engines.studies.storage_planning.sizing_model import Goal, SizingModel, Solution
 from app.engines.studies.storage_planning.subproblem import Subproblem
+from app.series.grid import Floats
 
 KnownPlan = tuple[Point, Sequence[DayPlan]]
 """A size, with a plan for every typical day."""
@@ -28,10 +28,10 @@ class Decomposition:
     """It keeps the budget's incumbent and bound up to date."""
 
     def __init__(self, goal: Goal, budget: SearchBudget, size_bounds: Floats | None) -> None:
-        self.goal, self.budget, self._days = goal, budget, range(len(goal.system.days))
-        self._planes = [Planes(goal.system) for _ in self._days] if goal.joint else []
+        self.goal, self.budget, self.days = goal, budget, range(len(goal.system.days))
+        self._planes = [Planes(goal.system) for _ in self.days] if goal.joint else []
         # A limit on the year's curtailment ties the days together.
-        together = [[day] for day in self._days] if goal.max_curtailed_mwh is None else [list(self._days)]
+        together = [[day] for day in self.days] if goal.max_curtailed_mwh is None else [list(self.days)]
         self.subproblems = [Subproblem(goal, days, budget, self._planes) for days in together]
         self._storage_cost: Floats = goal.storage_cost(*np.ogrid[goal.grid.box.cells])
         unbounded = np.full(self._storage_cost.shape, -np.inf)
@@ -57,9 +57,6 @@ class Decomposition:
         weights = [self.goal.system.share(each.days) for each in self.subproblems]
         mean = np.average([best.point for best in self.best_by_subproblem(box)], axis=0, weights=weights)
         return Point(*(round(steps) for steps in mean.tolist()))
-
-    def cost_of(self, known: KnownPlan) -> float:
-        return self.goal.solution(self._days, *known).cost
 
     def add_plans(self, known: Iterable[KnownPlan]) -> None:
         for point, plans in known:
@@ -124,4 +121,4 @@ class Decomposition:
 
     @cached_property
     def _all_days(self) -> SizingModel:
-        return SizingModel(self.goal, self._days, self.budget, self._planes)
+        return SizingModel(self.goal, self.days, self.budget, self._planes)

@@ -29,15 +29,15 @@ def explain(goal: Goal, deadline: Deadline) -> Infeasible:
     for day in goal.system.days:
         if deadline.has_passed:
             break
-        model, part = _day_model(goal, day, elastic=True)
+        model, day_model = _day_model(goal, day, elastic=True)
         model.cost = Objective(
-            expr=quicksum(_SHORTFALLS[of][0] * mw for (of, _), mw in part.shortfalls.items())
+            expr=quicksum(_SHORTFALLS[of][0] * mw for (of, _), mw in day_model.shortfalls.items())
         )
         try:
             solve(model, {"mip_rel_gap": 0.01}, deadline.within(seconds))
         except SolverFailure:
             continue
-        for (of, step), mw in sorted(part.shortfalls.items(), key=lambda item: item[0][1]):
+        for (of, step), mw in sorted(day_model.shortfalls.items(), key=lambda item: item[0][1]):
             if mw.value > _TOLERANCE_MW:
                 clock = "{:02}:{:02}".format(*divmod(step * step_seconds // 60, 60))
                 fault = _SHORTFALLS[of][1].format(mw=f"{round(mw.value, 3):g}")
@@ -66,10 +66,10 @@ def least_curtailment(goal: Goal, limit: float, deadline: Deadline) -> Sequence[
     seconds = deadline.seconds_left / len(system.days)
 
     def least(day: TypicalDay) -> tuple[DayPlan, Outcome]:
-        model, part = _day_model(goal, day, elastic=False)
-        model.cost = Objective(expr=part.curtailed_mwh)
+        model, day_model = _day_model(goal, day, elastic=False)
+        model.cost = Objective(expr=day_model.curtailed_mwh)
         outcome = solve(model, {"mip_rel_gap": 1e-4}, deadline.within(seconds))
-        return part.plan(size), outcome
+        return day_model.plan(size), outcome
 
     try:
         plans, outcomes = zip(*map(least, system.days), strict=True)

@@ -8,9 +8,10 @@ import numpy as np
 from app.engines.components.thermal.checker import unit_costs
 from app.engines.components.thermal.unit import Group, Horizon, UnitSchedule
 from app.engines.studies.storage_planning.case import PlanningCase, Size, TypicalDay
-from app.engines.studies.storage_planning.faults import Fleet, Floats
+from app.engines.studies.storage_planning.faults import Fleet
 from app.engines.studies.storage_planning.shedding import PostFault, PreFault
 from app.engines.studies.storage_planning.sizes import annual_storage_cost
+from app.series.grid import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class System:
         return self.shedding_price(day) * expected_mw
 
     def dispatch_costs(self, day: TypicalDay, plan: DayPlan) -> dict[str, float]:
-        """Eqs. 12, 13, 15 and 16 with the true fuel curves, over all the days that this one stands for."""
+        """Eqs. 12, 13, 15 and 16 with the true fuel curves, over all the days that this one represents."""
         units = [unit_costs(g, self.horizon, unit) for g, unit in zip(self.groups, plan.units, strict=True)]
         return {
             "generation": day.days_per_year * sum(unit.fuel for unit in units),
@@ -105,9 +106,11 @@ class System:
         steps = self.case.steps
         return replace(plan, battery_mw=np.zeros(steps), stored_mwh=np.full(steps, size.energy_mwh))
 
+    def operating_cost(self, day: TypicalDay, plan: DayPlan, size: Size, with_shedding: bool = True) -> float:
+        shedding = self.shedding_cost(day, plan, size) if with_shedding else 0.0
+        return sum(self.dispatch_costs(day, plan).values()) + shedding
+
     def total_cost(self, size: Size, plans: Sequence[DayPlan]) -> float:
         """Eq. 11."""
-        return self.storage_cost(size) + sum(
-            sum(self.dispatch_costs(day, plan).values()) + self.shedding_cost(day, plan, size)
-            for day, plan in zip(self.days, plans, strict=True)
-        )
+        days = zip(self.days, plans, strict=True)
+        return self.storage_cost(size) + sum(self.operating_cost(day, plan, size) for day, plan in days)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.engines.studies.storage_planning.case import PlanningCase, Sampling
+from app.series.grid import Floats
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 _DRAWS_AT_A_TIME = 10_000
 

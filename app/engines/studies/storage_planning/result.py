@@ -62,7 +62,7 @@ class StepFaults(Schema):
 class DayResult(Schema):
     name: str
     costs: OperatingCosts
-    """Over all the days that this one stands for."""
+    """Over all the days that this one represents."""
     peak_valley_ratio: float
     """(highest - lowest) / highest, of `net_load_mw`."""
     net_load_mw: list[float]

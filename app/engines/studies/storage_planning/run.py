@@ -7,7 +7,7 @@ from app.engines.solver.budget import SearchBudget, TimeBudget
 from app.engines.solver.highs import Infeasible
 from app.engines.solver.progress import Report, unreported
 from app.engines.studies.storage_planning.answer import Answer, describe
-from app.engines.studies.storage_planning.case import PlanningCase, Size
+from app.engines.studies.storage_planning.case import PlanningCase
 from app.engines.studies.storage_planning.cautions import cautions
 from app.engines.studies.storage_planning.checker import plan_violations
 from app.engines.studies.storage_planning.decomposition import KnownPlan
@@ -16,7 +16,7 @@ from app.engines.studies.storage_planning.emergency import size_for_emergencies
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
 from app.engines.studies.storage_planning.result import GapProof, PlanningResult
 from app.engines.studies.storage_planning.search import search_sizes
-from app.engines.studies.storage_planning.sizes import NO_STORAGE, Point, SizeGrid
+from app.engines.studies.storage_planning.sizes import NO_STORAGE, SizeGrid
 from app.engines.studies.storage_planning.sizing_model import Goal
 from app.engines.studies.storage_planning.typical_days import pick_typical_days
 from app.errors import SolverFailure
@@ -125,15 +125,11 @@ def _optimise(goal: Goal, budget: SearchBudget, earlier: Sequence[Answer]) -> An
 
 def _known_plans(goal: Goal, earlier: Sequence[Answer]) -> Iterator[KnownPlan]:
     """An earlier case's plan meets the constraints of a later one, if its size is allowed there."""
-
-    def place(size: Size) -> Point:
-        low, step = goal.grid.smallest, goal.grid.step
-        return Point(
-            round((size.power_mw - low.power_mw) / step), round((size.energy_mwh - low.energy_mwh) / step)
-        )
-
     for answer in earlier:
-        if goal.grid.box.holds(point := place(answer.size)) and goal.grid.size(point) == answer.size:
+        if (
+            goal.grid.box.holds(point := goal.grid.nearest(answer.size))
+            and goal.grid.size(point) == answer.size
+        ):
             yield point, answer.plans
 
 

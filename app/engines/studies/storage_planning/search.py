@@ -7,9 +7,9 @@ import numpy as np
 from app.engines.solver.budget import SearchBudget, out_of_time
 from app.engines.studies.storage_planning.bounding import prove_gap
 from app.engines.studies.storage_planning.decomposition import Decomposition, KnownPlan
-from app.engines.studies.storage_planning.faults import Floats
 from app.engines.studies.storage_planning.sizes import Point
 from app.engines.studies.storage_planning.sizing_model import Goal
+from app.series.grid import Floats
 
 # A gap this wide ends a solve at about its first plan.
 _ANY_PLAN_GAP = 0.5
@@ -34,7 +34,7 @@ def search_sizes(
     _explore_sizes(problem, seconds_to_leave=budget.deadline.seconds_left / 2)
     explored = problem.best.point
     # Known plans join only now, so that they do not draw the lattice to another case's size.
-    problem.add_plans(each for each in known if problem.cost_of(each) < budget.incumbent)
+    problem.add_plans(each for each in known if goal.solution(problem.days, *each).cost < budget.incumbent)
     prove_gap(problem)
     # The proof can find a better plan outside the lattice, and then its neighbours are costed too.
     if (np.abs(np.subtract(problem.best.point, explored)) >= _lattice_spacing(problem)).any():

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.engines.studies.storage_planning.case import Frequency
-from app.engines.studies.storage_planning.faults import FaultList, Flags, Fleet, Floats
+from app.engines.studies.storage_planning.faults import FaultList, Flags, Fleet
+from app.series.grid import Floats
 
 # The cone's slope is infinite where inertia or reserve is zero, so the tangent is taken just above zero.
 _LEAST_INERTIA_MWS = 1e-2

@@ -78,6 +78,10 @@ class SizeGrid:
     def energy_mwh(self, steps: Any) -> Any:
         return self.smallest.energy_mwh + self.step * steps
 
+    def nearest(self, size: Size) -> Point:
+        above = size.power_mw - self.smallest.power_mw, size.energy_mwh - self.smallest.energy_mwh
+        return Point(*(round(amount / self.step) for amount in above))
+
     def size(self, point: Point) -> Size:
         return Size(
             power_mw=round(self.power_mw(point.power), 9), energy_mwh=round(self.energy_mwh(point.energy), 9)

@@ -14,11 +14,11 @@ from app.engines.solver.highs import Fixed, Options, Outcome, Problem
 from app.engines.studies.storage_planning.day_model import DayModel, Rating
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
 from app.engines.studies.storage_planning.fault_model import ExactFaults, FixedFaults
-from app.engines.studies.storage_planning.faults import Floats
 from app.engines.studies.storage_planning.planes import Planes
 from app.engines.studies.storage_planning.shedding import Plane
 from app.engines.studies.storage_planning.sizes import Box, Point, SizeGrid, annual_storage_cost
 from app.errors import SolverFailure
+from app.series.grid import Floats
 
 # Pyomo makes no promise about threads. HiGHS, where the time goes, runs outside this lock.
 _PYOMO = threading.Lock()
@@ -50,15 +50,13 @@ class Goal:
         """What one more step of power, and one of energy, costs in a year."""
         return np.array([self.storage_cost(*step) - self.storage_cost(0, 0) for step in np.eye(2)])
 
-    def operating_cost(self, day: int, plan: DayPlan, point: Point) -> float:
-        system, typical = self.system, self.system.days[day]
-        shedding = system.shedding_cost(typical, plan, self.grid.size(point)) if self.joint else 0.0
-        return sum(system.dispatch_costs(typical, plan).values()) + shedding
-
     def solution(self, days: Sequence[int], point: Point, plans: Sequence[DayPlan]) -> "Solution":
-        operating = sum(self.operating_cost(day, plan, point) for day, plan in zip(days, plans, strict=True))
-        storage = self.system.share(days) * self.system.storage_cost(self.grid.size(point))
-        return Solution(point, plans, storage + operating)
+        system, size = self.system, self.grid.size(point)
+        operating = sum(
+            system.operating_cost(system.days[day], plan, size, with_shedding=self.joint)
+            for day, plan in zip(days, plans, strict=True)
+        )
+        return Solution(point, plans, system.share(days) * system.storage_cost(size) + operating)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +94,8 @@ class SizingModel:
             curtailed_mwh = quicksum(day.curtailed_mwh for day in self._days)
             model.curtailment = Constraint(expr=(curtailed_mwh - goal.max_curtailed_mwh) / self._weight <= 0)
         cost = system.share(days) * goal.storage_cost(*self._size)
-        for parts in (self._days, self._exact, self._fixed):
-            cost += quicksum(part.cost for part in parts)
+        for terms in (self._days, self._exact, self._fixed):
+            cost += quicksum(term.cost for term in terms)
         # Per day, not per year, which keeps the coefficients in the solver's best range.
         model.cost = Objective(expr=cost / self._weight)
         self._compiled: tuple[Box, Problem] | None = None
@@ -111,13 +109,10 @@ class SizingModel:
         start: Sequence[DayPlan] | None = None,
         fixed: Fixed = (),
     ) -> tuple[Solution, Outcome]:
-        """Search over commitments and sizes. The outcome's money is for a year."""
+        """Search over commitments and sizes. The outcome's bound is for a year."""
         warm = start is not None and self._dispatch(start, box)
         outcome = self._solve(box, options, fixed, seconds, warm=warm)
-        annual = replace(
-            outcome, objective=outcome.objective * self._weight, bound=outcome.bound * self._weight
-        )
-        return self._solution(), annual
+        return self._solution(), replace(outcome, bound=outcome.bound * self._weight)
 
     def redispatch(self, plans: Sequence[DayPlan], box: Box) -> Solution | None:
         """The best dispatch and size with the commitment of these plans, if there is one.
@@ -196,11 +191,11 @@ class SizingModel:
                 self._compiled = box, Problem(self._model)
             self._planes_held.clear()
         problem = self._compiled[1]
-        for part, planes in zip(self._exact, self._planes, strict=True):
+        for faults, planes in zip(self._exact, self._planes, strict=True):
             new = [
                 (t, p) for t, listed in planes.by_step.items() for p in listed if p not in self._planes_held
             ]
-            problem.add_cuts([part.cut(problem, t, plane) for t, plane in new])
+            problem.add_cuts([faults.cut(problem, t, plane) for t, plane in new])
             self._planes_held.update(plane for _, plane in new)
         size = list(zip(self._size, box.low, strict=True)) if box.is_point else []
         # A second HiGHS thread would only spin, on a core that another day could use. HiGHS settles the

@@ -3,8 +3,8 @@
 import numpy as np
 
 from app.engines.studies.storage_planning.case import TypicalDay, Year
-from app.engines.studies.storage_planning.faults import Floats
 from app.engines.studies.storage_planning.result import DaySelection
+from app.series.grid import Floats
 
 # With fewer days than this, a second extreme day would leave too few for the rest of the year.
 _COUNT_FOR_TWO_PEAKS = 4

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from app.engines.studies.grid_dispatch.case import GridCase
-from app.engines.studies.grid_dispatch.example import hourly_fields
+from app.engines.studies.grid_dispatch.example import hourly_fields, ten_unit_fields
 from app.engines.studies.grid_dispatch.run import run_dispatch
 from app.schema import parse_data
 
@@ -30,6 +30,29 @@ def hours(first, last, **changes):
     fields["wind"] |= {side: fields["wind"][side][first:last] for side in ("lower_mw", "upper_mw")}
     fields["wind"]["budget"] = 2
     return fields | changes
+
+
+def without_battery_units():
+    """The paper's Situation 2: U1 starts online, and units 5 and 6 of Kazarlis et al. are back."""
+    units = {unit["name"]: unit for unit in ten_unit_fields()["units"]}
+
+    def restored(name, like, mw, cost, start, hours):
+        return units[like] | {
+            "name": name,
+            "min_mw": mw[0],
+            "max_mw": mw[1],
+            "cost": dict(zip(("quadratic", "linear", "no_load"), cost, strict=True)),
+            "startup_cost": start,
+            "shutdown_cost": start,
+            "min_up_hours": hours,
+            "min_down_hours": hours,
+        }
+
+    return [
+        units["U1"] | {"initial": {"on": True, "hours": 24}},
+        restored("U5", "U3", (25, 162), [0.00398, 19.7, 450], 900, 6),
+        restored("U6", "U7", (20, 80), [0.00712, 22.26, 370], 170, 3),
+    ]
 
 
 def solve(fields):

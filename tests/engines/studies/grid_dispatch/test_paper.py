@@ -2,8 +2,8 @@
 
 import pytest
 
-from app.engines.studies.grid_dispatch.example import ten_unit_fields, without_battery_units
-from tests.engines.studies.grid_dispatch.systems import solve, system
+from app.engines.studies.grid_dispatch.example import ten_unit_fields
+from tests.engines.studies.grid_dispatch.systems import solve, system, without_battery_units
 
 
 @pytest.mark.parametrize(

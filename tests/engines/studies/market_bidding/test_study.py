@@ -129,7 +129,7 @@ FORECAST = {"energy_price_per_mwh": [10, 20]}
         ({"bids": [bid(charge=(5, None))]}, "charge_mw needs charge_price_per_mwh"),
         ({"bids": [bid(up=(5, 1))]}, "up_mw needs discharge_price_per_mwh, at which it is called"),
         ({"bids": [bid(discharge=(5, -41))]}, "period 1: discharge_price_per_mwh is -41, outside"),
-        ({"plant": plant(soc_min=0.1)}, "initial_soc 0 is outside soc_min 0.1"),
+        ({"plant": plant(soc_min=0.1)}, "initial_soc 0 is outside the SOC limits, 0.1 to"),
         ({"plant": plant(), "bidding": {"lot_mw": 41}}, "lot_mw is above the plant's power_mw"),
     ],
 )
