@@ -19,7 +19,7 @@ def search(time_limit_s, repair):
     model.rows.add(model.power <= 10 * model.on)
     model.rows.add(model.power + model.bought >= 3)
     model.cost = Objective(expr=model.power + 3 * model.bought)
-    problem, store = Problem(model), SimpleNamespace(unworkable_steps=lambda: np.array([True]))
+    problem, store = Problem(model), SimpleNamespace(infeasible_steps=lambda: np.array([True]))
     budget = TimeBudget(time_limit_s).next_search(0.01)
     return solve_in_stages(problem, [store], [lambda: repair(problem, model)], lambda: problem, budget)
 
