@@ -79,7 +79,14 @@ def invalid_fields(faults: Iterable[Mapping[str, Any]]) -> InvalidInput:
     return InvalidInput("invalid_input", detail, {"errors": listed})
 
 
+def names_a_file(value: Any) -> bool:
+    """Whether this stands in a case for a column of a file."""
+    return isinstance(value, dict) and isinstance(value.get("file"), str)
+
+
 def _explain(fault: Mapping[str, Any]) -> str:
+    if fault.get("type") in ("list_type", "float_type") and names_a_file(fault.get("input")):
+        return "A file is not read here. Give the numbers themselves, or run the case with isdc run"
     facts = fault.get("ctx", {})
     if facts.get("pattern") in _IN_WORDS:
         return f"Input should be {_IN_WORDS[facts['pattern']]}"
@@ -95,7 +102,7 @@ def _naming_faults() -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        raise invalid_fields(error.errors(include_url=False, include_input=False)) from None
+        raise invalid_fields(error.errors(include_url=False)) from None
 
 
 def parse_json(model: type[_Model], text: str | bytes) -> _Model:

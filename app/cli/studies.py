@@ -34,15 +34,15 @@ def run(
     report: Annotated[Path | None, typer.Option(help="Also save the result page as one HTML file.")] = None,
 ) -> None:
     """Run a study. The result goes to standard output as JSON, and progress to standard error."""
+    from app.engines.studies.case_files import parse_case
     from app.engines.studies.registry import STUDIES, find_study
-    from app.schema import parse_data
     from app.series.json_text import load_json
 
     study = find_study(STUDIES, kind)
     fields = load_json(read_input(case))
-    if study.inline_files:
-        fields = study.inline_files(fields, lambda name: read_input(case.resolve().parent / name))
-    parsed = parse_data(study.case_type, fields)
+    parsed, warnings = parse_case(study, fields, lambda name: read_input(case.resolve().parent / name))
+    for warning in warnings:
+        print(f"Warning ({warning.code}): {warning.detail}", file=sys.stderr)
     if tables:
         _check_place(tables)
     if report and (report.is_dir() or not report.parent.is_dir()):

@@ -36,5 +36,8 @@ class Study(Generic[Case, Result]):
     tables: Callable[[Result], list[Table]]
     """The result as tables. The downloads hold them all, and the result page shows some of their columns."""
     inline_files: Callable[[Any, ReadFile], Any] | None = None
-    """Replaces the names of files in a case's JSON by their data. Only the command line calls it."""
+    """For files that stand for more than a list of numbers, such as another study's result.
+
+    It replaces their names in a case's JSON by their data. `parse_case` calls it, and then reads the lists.
+    """
     stored: StoredInput[Case] | None = None

@@ -2,5 +2,6 @@
 
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
+from app.series.files.undated import read_undated
 
-__all__ = ["FileOptions", "read_file"]
+__all__ = ["FileOptions", "read_file", "read_undated"]

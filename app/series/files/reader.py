@@ -34,9 +34,15 @@ def read_file(
     content: bytes, options: FileOptions, default_timezone: str, *, expected: Expectation | None = None
 ) -> Upload:
     """Read one series. With `expected`, the kind and its range also help to settle column, unit and mark."""
-    sheets = _open(content, options)
+    sheets = open_sheets(content, options)
     if isinstance(sheets, Upload):
         return sheets
+    return read_sheets(sheets, options, default_timezone, expected=expected)
+
+
+def read_sheets(
+    sheets: list[Sheet], options: FileOptions, default_timezone: str, *, expected: Expectation | None
+) -> Upload:
     kind = expected.kind if expected else None
     frame = _choose_frame(sheets, options)
     frame, times = lengthened(frame, choose_times(frame, options.time_column))
@@ -81,7 +87,7 @@ def read_file(
     )
 
 
-def _open(content: bytes, options: FileOptions) -> Upload | list[Sheet]:
+def open_sheets(content: bytes, options: FileOptions) -> Upload | list[Sheet]:
     """By what the file holds. Its name and its media type are too often wrong."""
     if len(content) > MAX_FILE_MB << 20:
         raise too_large(f"The file is over {MAX_FILE_MB} MB.")

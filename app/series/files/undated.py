@@ -1,0 +1,136 @@
+"""A table with no dates, such as a typical day: its rows are consecutive steps."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import chain, pairwise
+
+from app.errors import InvalidInput
+from app.series.files import words
+from app.series.files.frame import find_frame
+from app.series.files.numbers import is_missing, is_number
+from app.series.files.options import FileOptions
+from app.series.files.reader import open_sheets, read_sheets
+from app.series.files.sheet import Row, Sheet, cell, quoted, unreadable
+from app.series.files.time_columns import choose_times
+from app.series.files.wide import lengthened
+from app.series.intake import Expectation
+from app.series.upload import Upload
+
+_START = datetime(2001, 1, 1, tzinfo=UTC)
+_ADDED_COLUMN = "Time of the row"
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?(?: ?- ?[\d:]+| ?([ap]m))?", re.IGNORECASE)
+
+
+def read_undated(
+    content: bytes, options: FileOptions, step_seconds: float, expected: Expectation | None
+) -> Upload | None:
+    """None if the file has dates. Otherwise the rows are given times, and are read like any other file's.
+
+    Their step is that of `options`, or of a column of clock times or hours, or else `step_seconds`.
+    """
+    sheets = open_sheets(content, options)
+    if isinstance(sheets, Upload):
+        return None
+    wanted = (options.sheet or "").casefold()
+    sheets = [sheet for sheet in sheets if (sheet.name or "").casefold() == wanted] or sheets
+    if any(map(_has_dates, sheets)):
+        return None
+    # Looking for dates may have used up rows.
+    again = open_sheets(content, options)
+    assert not isinstance(again, Upload)
+    timed = [
+        _with_times(sheet, options.step_seconds, step_seconds) for sheet in again if _is_wanted(sheet, sheets)
+    ]
+    if not any(timed):
+        raise unreadable("The file has no column of numbers.")
+    settled = options.model_copy(update={"time_column": None, "label": "start", "step_seconds": None})
+    upload = read_sheets(list(filter(None, timed)), settled, "UTC", expected=expected)
+    return upload if len(upload.time) > 1 else replace(upload, step_ms=round(1000 * step_seconds))
+
+
+def _is_wanted(sheet: Sheet, wanted: list[Sheet]) -> bool:
+    return any(sheet.name == other.name for other in wanted)
+
+
+def _has_dates(sheet: Sheet) -> bool:
+    if (frame := find_frame(sheet)) is None:
+        return False
+    _, times = lengthened(frame, choose_times(frame, None))
+    return bool(times.date or times.title_date)
+
+
+def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) -> Sheet | None:
+    """A row's time follows from its number, so that an empty row is a gap. Totals and notes get none."""
+    rows = [(number, [text.strip() for text in cells]) for number, cells in chain(sheet.head, *sheet.rest)]
+    data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
+    if not data:
+        return None
+    first, last = data[0], data[-1]
+    while first and all(map(is_missing, rows[first - 1][1])):
+        first -= 1
+    while last + 1 < len(rows) and any(rows[last + 1][1]) and all(map(is_missing, rows[last + 1][1])):
+        last += 1
+    above, body = rows[:first], rows[first : last + 1]
+    header = above.pop() if above else (0, [])
+    if sheet.separator == "," and len(header[1]) == 1:
+        # One column has no separator, so its commas belong to its numbers.
+        body = [(number, [",".join(cells)]) for number, cells in body]
+    width = max(len(header[1]), 0 if header[1] else len(body[0][1]))
+    column, found_step = _clock_column(header[1], body, needs_step=stated_step is None)
+    step = timedelta(seconds=stated_step or found_step or default_step)
+    if step * (body[-1][0] - body[0][0]) > timedelta(days=36_600):
+        raise unreadable("The rows span more than a hundred years. Check step_seconds.")
+
+    def extended(cells: list[str], time: str) -> list[str]:
+        """The time takes the place of a clock, or comes last, so that the columns keep their numbers."""
+        cells = cells + [""] * (width - len(cells))
+        return (
+            [*cells[:width], time, *cells[width:]]
+            if column is None
+            else [*cells[:column], time, *cells[column + 1 :]]
+        )
+
+    timed = [
+        (number, extended(cells, (_START + (number - body[0][0]) * step).isoformat()))
+        for number, cells in body
+    ]
+    named = [(header[0], extended(header[1], _ADDED_COLUMN))] if header[1] else []
+    details = {"name": sheet.name, "encoding": sheet.encoding, "separator": sheet.separator}
+    return Sheet.of(sheet.format, [*above, *named, *timed], **details)
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) and not any(map(words.TOTAL.make_up, cells))
+
+
+def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tuple[int | None, float | None]:
+    """The column of times of day or of hours, and its step in seconds."""
+    filled = [(number, cells) for number, cells in body if any(cells)]
+    for column, text in enumerate(filled[0][1]):
+        if not (_CLOCK.fullmatch(text) or (words.HOUR.make_up(cell(header, column)) and is_number(text))):
+            continue
+        if not needs_step:
+            return column, None
+        step = None
+        for (_, before), (number, after) in pairwise(filled):
+            since = (_seconds(cell(after, column)) - _seconds(cell(before, column))) % 86_400
+            if not since > 0 or since != (step := step or since):
+                raise InvalidInput(
+                    "ambiguous_step",
+                    f"Row {number}: {quoted(cell(after, column))} is not one step after the row before it. "
+                    "Add dates, or set step_seconds to take the rows as they are.",
+                    {"parameter": "step_seconds"},
+                )
+        return column, step
+    return None, None
+
+
+def _seconds(text: str) -> float:
+    if clock := _CLOCK.fullmatch(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+        return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    try:
+        return round(3600 * float(text.replace(",", ".")))
+    except (ValueError, OverflowError):
+        return float("nan")

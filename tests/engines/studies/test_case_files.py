@@ -1,0 +1,182 @@
+"""Any list of numbers in any case may be a column of a file."""
+
+import io
+import json
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import openpyxl
+import pytest
+
+from app.engines.studies.case_files import parse_case
+from app.engines.studies.registry import STUDIES
+from app.errors import InvalidInput
+from tests.support.service import isdc
+
+OPERATION = STUDIES["storage-operation"]
+SITE = {
+    "currency": "EUR",
+    "step_seconds": 3600,
+    "asset": json.loads(OPERATION.example().model_dump_json())["asset"],
+}
+
+
+def read(content, field="price_per_mwh", steps=None, **options):
+    """The list, and the codes of the warnings."""
+    fields = SITE | {"price_per_mwh": [1] * (steps or 1), field: {"file": "data", **options}}
+    files = {"data": content.encode() if isinstance(content, str) else content}
+    case, warnings = parse_case(OPERATION, fields, files.__getitem__)
+    return getattr(case, field), [warning.code for warning in warnings]
+
+
+def timed(header, values, minutes=60, start=datetime(2025, 1, 15, tzinfo=UTC), zone=UTC):
+    times = ((start + timedelta(minutes=minutes * n)).astimezone(zone) for n in range(len(values)))
+    return f"Time,{header}\n" + "".join(
+        f"{t:%Y-%m-%d %H:%M},{v}\n" for t, v in zip(times, values, strict=True)
+    )
+
+
+def with_lists_in_files(value, files):
+    if isinstance(value, dict):
+        return {name: with_lists_in_files(part, files) for name, part in value.items()}
+    if isinstance(value, list) and value and all(type(item) in (int, float) for item in value):
+        files[name := f"{len(files)}.csv"] = "\n".join(
+            ["value", *(f"{item:.17e}" for item in value)]
+        ).encode()
+        return {"file": name, "column": "value"}
+    return [with_lists_in_files(item, files) for item in value] if isinstance(value, list) else value
+
+
+@pytest.mark.parametrize("kind", sorted(set(STUDIES) - {"backtest"}))
+def test_every_list_of_an_example_can_come_from_a_file(kind):
+    study, files = STUDIES[kind], {}
+    fields = with_lists_in_files(study.example().model_dump(mode="json"), files)
+    assert files
+    assert parse_case(study, fields, files.__getitem__)[0].model_dump() == study.example().model_dump()
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("10\n20.5\n30\n", {}),
+        ("Price\n10\n20,5\n30\n", {}),
+        ("Tariff of the site\n\nLoad;Price\n1;10\n2;20,5\n3;30\nTotal;60,5\n", {"column": "Price"}),
+        ("1,10\n2,20.5\n3,30\n", {"column": 2}),
+        ("hour,price\n0,10\n1,20.5\n2,30\n", {}),
+        ("Time,Price (EUR/kWh)\n23:00,0.01\n00:00,0.0205\n01:00,0.03\n", {}),
+        ("Price,Load\n10,1\n20.5,1\n30,1\n,1\n", {"column": "Price"}),
+        ('{"load": [1, 2, 3], "price": [10, 20.5, 30]}', {"column": "price"}),
+        (timed("Price [ct/kWh]", [1, 2.05, 3]), {}),
+        ("Time,Price\n2025-01-15 02:00,30\n2025-01-15 01:00,20.5\n2025-01-15 00:00,10\n", {}),
+    ],
+)
+def test_a_column_is_read_with_or_without_times(content, options):
+    assert read(content, **options)[0] == [10, 20.5, 30]
+
+
+def test_a_worksheet_with_no_dates_is_read_past_its_first_400_rows():
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("Site")
+    for row in [["Step", "Load (kW)"], *([n, 1500 + n] for n in range(500))]:
+        sheet.append(row)
+    book.save(saved)
+    assert read(saved.getvalue(), "load_mw", 500, column="Load") == (
+        [(1500 + n) / 1000 for n in range(500)],
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    "zone", ["UTC", "Europe/Berlin", "Europe/London", "America/Chicago", "Australia/Perth"]
+)
+def test_a_year_in_local_time_needs_no_zone(zone):
+    values = [10 + n % 97 for n in range(8760)]
+    start = datetime(2025, 1, 1, tzinfo=ZoneInfo(zone)).astimezone(UTC)
+    assert read(timed("EUR/MWh", values, start=start, zone=ZoneInfo(zone))) == (values, [])
+
+
+def test_a_column_that_ends_in_a_missing_value_gets_a_warning():
+    assert read("EUR/MWh\n10\n20\nn/a\n") == ([10, 20], ["short_column"])
+
+
+def test_a_repeated_hour_with_one_price_is_two_hours():
+    night = timed(
+        "EUR/MWh", [7] * 6, start=datetime(2025, 10, 25, 22, tzinfo=UTC), zone=ZoneInfo("Europe/Paris")
+    )
+    assert read(night)[0] == [7] * 6
+
+
+@pytest.mark.parametrize(
+    ("field", "content", "options", "values"),
+    [
+        ("price_per_mwh", timed("EUR/MWh", [10, 20, 30, 40, 8, 8, 8, 8], 15), {}, [25, 8]),
+        ("price_per_mwh", timed("EUR/MWh", [10, 20], 120), {}, [10, 10, 20, 20]),
+        ("price_per_mwh", "Time,EUR/MWh\n0:00,10\n0:30,20\n1:00,5\n1:30,7\n", {}, [15, 6]),
+        ("price_per_mwh", "EUR/MWh\n10\n20\n5\n7\n", {"step_seconds": 1800}, [15, 6]),
+        ("load_mw", timed("Load (kWh)", [250, 250, 500, 1000], 15), {}, [2]),
+        ("export_limit_mw", timed("Limit (MW)", [9, 2, 9, 9], 15), {}, [2]),
+    ],
+)
+def test_another_step_is_converted_with_a_warning(field, content, options, values):
+    assert read(content, field, len(values), **options) == (values, ["step_converted"])
+
+
+def test_the_step_is_the_cases_default_when_it_gives_none():
+    study = STUDIES["market-bidding"]
+    fields = {"mode": "price_taker", "plant": study.example().plant.model_dump()}
+    fields["forecast"] = {"energy_price_per_mwh": {"file": "prices"}}
+    case, _ = parse_case(study, fields, lambda _: timed("Price", [10, 30, 50, 70], 30).encode())
+    assert case.forecast.energy_price_per_mwh == [20, 60]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "code", "named"),
+    [
+        (timed("Price", [10] * 5, 15), {}, "step_mismatch", "steps of 900 s.*steps of 3600 s"),
+        (timed("Price", [10, "", 30]), {}, "missing_values", "2025-01-15 01:00"),
+        (timed("Price", [10, 20, "n/a"]), {}, "missing_values", "2025-01-15 02:00"),
+        (timed("Price", [10] * 5).replace("2025-01-15 03:00,10\n", ""), {}, "missing_values", "03:00"),
+        ("Price\n10\n20\n\n30\n40\n", {}, "missing_values", "number 3"),
+        ("Price\nn/a\n20\n30\n", {}, "missing_values", "number 1"),
+        ("Price\n10\nten\n30\n", {}, "unreadable_file", "Row 3"),
+        ("Time,Price\n0:00,10\n1:00,20\n3:00,30\n", {}, "ambiguous_step", "Row 4"),
+        ("Low,High\n10,20\n10,20\n", {}, "ambiguous_column", "'Low', 'High'"),
+        ("Low,High\n10,20\n10,20\n", {"column": "Price"}, "ambiguous_column", "no column 'Price'"),
+        ("USD/MWh\n10\n20\n", {}, "currency_mismatch", "not in EUR"),
+        ("Price\n10\n", {"colum": "Price"}, "invalid_input", "colum"),
+        ("", {}, "unreadable_file", "no column of numbers"),
+    ],
+)
+def test_a_faulty_file_is_refused_by_field_and_name(content, options, code, named):
+    with pytest.raises(InvalidInput, match=f"^price_per_mwh, from 'data': .*{named}") as refusal:
+        read(content, **options)
+    assert refusal.value.code == code
+
+
+def test_files_that_start_at_different_times_get_a_warning():
+    files = {
+        "a": timed("EUR/MWh", [10, 20]),
+        "b": timed("MW", [1, 2], start=datetime(2025, 1, 15, 1, tzinfo=UTC)),
+    }
+    fields = SITE | {"price_per_mwh": {"file": "a"}, "load_mw": {"file": "b"}}
+    _, (warning,) = parse_case(OPERATION, fields, lambda name: files[name].encode())
+    assert warning.code == "starts_differ"
+    assert "load_mw starts at 2025-01-15 01:00" in warning.detail
+
+
+def test_the_command_line_reads_a_file_beside_the_case(tmp_path):
+    (tmp_path / "prices.csv").write_text(timed("EUR/MWh", [10, 30, 80, 100], 30))
+    (tmp_path / "case.json").write_text(json.dumps(SITE | {"price_per_mwh": {"file": "prices.csv"}}))
+    run = isdc(tmp_path, "run", "storage-operation", tmp_path / "case.json")
+    assert json.loads(run.stdout)["price_per_mwh"] == [20, 90]
+    assert "step_converted" in run.stderr
+
+
+@pytest.mark.parametrize("field", ["price_per_mwh", "export_limit_mw"])
+def test_the_api_refuses_a_file_that_exists(api, tmp_path, field):
+    (file := tmp_path / "prices.csv").write_text("Price\n10\n20\n")
+    case = SITE | {"price_per_mwh": [1, 2], field: {"file": str(file), "column": "Price"}}
+    problem = api.refused("POST", "/studies/storage-operation", 422, json=case)
+    assert problem["detail"].startswith(field)
+    assert "A file is not read here" in problem["detail"]
