@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Solver and server processes start far sooner from cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint bench constraints
+.PHONY: install demo test test-slow lint bench constraints
 
 install: .venv/installed
 
@@ -17,7 +17,10 @@ demo: install
 	$(BIN)/isdc demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: install
 	$(BIN)/ruff check .

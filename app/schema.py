@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
@@ -10,6 +10,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 from app.errors import InvalidInput
 
 FIRST_YEAR, LAST_YEAR = 1971, 2199
+END_OF_CALENDAR = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 _MAX_FAULTS_LISTED = 20
 
 STATION_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"

@@ -15,6 +15,7 @@ from app.api.routing import QueryMoment, StationPath, TheCaller, TheContext, api
 from app.errors import InvalidInput
 from app.operations.downloads import download_series
 from app.operations.stations.ingest import IngestReport, UploadedFile, ingest
+from app.operations.stations.retraction import Retraction, retract
 from app.operations.stations.series import StoredSeries, read_series, span_end
 from app.schema import Schema
 from app.series.files import FileOptions
@@ -98,6 +99,19 @@ def get_series(
         return attachment(download_series(station_id, series, format))
     answer = {"kind": kind, "unit": series.unit, "points": _points(series)}
     return Response(to_json(answer), media_type="application/json")
+
+
+@router.delete("/stations/{station_id}/series/{kind}")
+def retract_series(
+    context: TheContext,
+    caller: TheCaller,
+    station_id: StationPath,
+    kind: SeriesKind,
+    start: QueryMoment,
+    end: QueryMoment,
+) -> Retraction:
+    """Take back the values from `start` up to `end`, as a new version. `as_of` still shows them."""
+    return retract(context, caller, station_id, kind, start, end)
 
 
 async def _body(request: Request) -> bytes:

@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import Body, Response
+from fastapi import Body, Query, Response
 
-from app.api.routing import StationPath, TheCaller, TheContext, api_router
+from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router
 from app.engines.station.accounts.settlement import Settlement
 from app.engines.station.orders.timeline import Hold
 from app.engines.station.synthetic import synthetic_station
 from app.operations.plans import holds
-from app.operations.stations import settings, settlement, status
+from app.operations.stations import alarms, settings, settlement, status
 from app.schema import Day
+from app.store.alarms import AlarmRecord
 
 router = api_router("Stations")
 
@@ -38,15 +39,44 @@ def get_station(context: TheContext, caller: TheCaller, station_id: StationPath)
 
 
 @router.get("/stations")
-def list_stations(context: TheContext, caller: TheCaller) -> list[settings.StoredStation]:
-    """The stations that the key may see."""
-    return settings.list_stations(context, caller)
+def list_stations(
+    context: TheContext, caller: TheCaller, archived: bool = False
+) -> list[settings.StoredStation]:
+    """The stations that the key may see: those in service, or else the archived ones."""
+    return settings.list_stations(context, caller, archived=archived)
+
+
+@router.delete("/stations/{station_id}", status_code=204)
+def archive_station(context: TheContext, caller: TheCaller, station_id: StationPath) -> None:
+    """Archive a station. It gets no more runs, orders or alarms, and its history stays."""
+    settings.archive_station(context, caller, station_id)
 
 
 @router.get("/stations/{station_id}/status")
 def get_status(context: TheContext, caller: TheCaller, station_id: StationPath) -> status.StationStatus:
     """The setpoint, the age of the plan and the data, the next runs, and alarms."""
     return status.get_status(context, caller, station_id)
+
+
+@router.get("/stations/{station_id}/alarms")
+def list_alarms(
+    context: TheContext,
+    caller: TheCaller,
+    station_id: StationPath,
+    standing: bool | None = None,
+    cleared_before: QueryMoment | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> list[AlarmRecord]:
+    """Every standing alarm, worst first, and then up to `limit` past ones. `standing` keeps one sort."""
+    return alarms.list_alarms(context, caller, station_id, standing, cleared_before, limit)
+
+
+@router.post("/stations/{station_id}/alarms/{alarm_id}/acknowledge")
+def acknowledge_alarm(
+    context: TheContext, caller: TheCaller, station_id: StationPath, alarm_id: IdPath
+) -> AlarmRecord:
+    """Record who has seen an alarm. It stands until its cause has gone."""
+    return alarms.acknowledge(context, caller, station_id, alarm_id)
 
 
 @router.get("/stations/{station_id}/settlement")
@@ -64,7 +94,7 @@ def put_hold(
     station_id: StationPath,
     body: Annotated[holds.HoldRequest, Body(examples=[_HOLD_EXAMPLE])],
 ) -> Hold:
-    """Override the plan with a fixed power and droop, from now until the given time."""
+    """Override the plan with a fixed power and droop, from now or from `since`, until the given time."""
     return holds.put_hold(context, caller, station_id, body)
 
 
@@ -74,6 +104,8 @@ def get_hold(context: TheContext, caller: TheCaller, station_id: StationPath) ->
 
 
 @router.delete("/stations/{station_id}/hold", status_code=204)
-def release_hold(context: TheContext, caller: TheCaller, station_id: StationPath) -> None:
-    """Return to the plan, and correct it for the SOC that the hold has left."""
-    holds.release_hold(context, caller, station_id)
+def release_hold(
+    context: TheContext, caller: TheCaller, station_id: StationPath, since: QueryMoment | None = None
+) -> None:
+    """Return to the plan, and correct it for the SOC that the hold has left. `since` cancels a later hold."""
+    holds.release_hold(context, caller, station_id, since)

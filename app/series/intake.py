@@ -10,7 +10,7 @@ from app.schema import Notice, Schema
 from app.series.grid import Ints, from_ms, in_zone
 from app.series.kinds import SeriesKind
 from app.series.samples import HOLD_MS, Samples
-from app.series.units import conversion, stored_unit, tidied
+from app.series.units import PRICE_PER_KWH_BELOW, conversion, looks_per_kwh, stored_unit, tidied
 from app.series.upload import FileReading, Upload
 
 _HOUR_MS = 3_600_000
@@ -210,7 +210,7 @@ def _in_stored_unit(samples: Samples, upload: Upload, expected: Expectation) -> 
 def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[Samples, list[Notice]]:
     """Two habits of files that their headers do not show: mHz from nominal, and a meter's running total."""
     if upload.file is None:
-        return samples, []
+        return samples, _price_scale_warning(samples, upload, expected)
     convert, values = conversion(expected.kind, upload.unit, expected.currency), samples.value
     is_millihertz = expected.kind is SeriesKind.FREQUENCY and convert.divisor > 1
     if is_millihertz and 0 < np.abs(values).max() <= (expected.highest - expected.lowest) / 2:
@@ -228,6 +228,16 @@ def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[
         detail = "The energy hardly ever falls, like a meter's running total. It was read as energy per step."
         return samples, [Notice(code="looks_cumulative", detail=detail)]
     return samples, []
+
+
+def _price_scale_warning(samples: Samples, upload: Upload, expected: Expectation) -> list[Notice]:
+    if expected.kind is not SeriesKind.PRICE or upload.unit or not looks_per_kwh(samples.value):
+        return []
+    detail = (
+        f"Every price is below {PRICE_PER_KWH_BELOW:g}, and was stored as {expected.currency}/MWh. "
+        f'If they are per kWh, send them again with the unit "{expected.currency}/kWh".'
+    )
+    return [Notice(code="prices_look_per_kwh", detail=detail)]
 
 
 def _screened(samples: Samples, unit: str | None, expected: Expectation) -> tuple[Samples, list[Notice]]:

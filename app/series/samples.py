@@ -56,6 +56,7 @@ class Samples:
 
     @classmethod
     def join(cls, parts: Sequence["Samples"]) -> "Samples":
+        parts = [part for part in parts if len(part)]
         if not parts:
             return _NOTHING
         if len(parts) == 1:

@@ -10,22 +10,28 @@ from app.errors import InvalidInput
 from app.series.grid import Floats, Ints
 from app.series.kinds import SeriesKind
 
+PRICE_PER_KWH_BELOW = 3.0
+"""Prices per MWh are seldom all below this, and in most currencies prices per kWh seldom exceed it."""
+
 _POWER = {"w": 1e6, "kw": 1e3, "mw": 1.0, "gw": 1e-3, "万kw": 0.1}
 _ENERGY = {f"{name}h": per_mwh for name, per_mwh in _POWER.items()}
 _PLAIN = {
     SeriesKind.FREQUENCY: {"hz": 1.0, "mhz": 1e3},
     SeriesKind.FREQUENCY_INTEGRAL_FORECAST: {"hzs": 1.0, "mhzs": 1e3, "hzh": 1 / 3600},
     SeriesKind.SOC: {"fraction": 1.0, "pu": 1.0, "%": 100.0, "percent": 100.0, "pct": 100.0},
+    SeriesKind.BATTERY_CAPACITY: _ENERGY,
 }
 _STORED = {
     SeriesKind.FREQUENCY: "Hz",
     SeriesKind.FREQUENCY_INTEGRAL_FORECAST: "Hz·s",
     SeriesKind.SOC: "fraction",
+    SeriesKind.BATTERY_CAPACITY: "MWh",
 }
 _ACCEPTED = {
     SeriesKind.FREQUENCY: "Hz or mHz",
     SeriesKind.FREQUENCY_INTEGRAL_FORECAST: "Hz·s, mHz·s or Hz·h",
     SeriesKind.SOC: "fraction or %",
+    SeriesKind.BATTERY_CAPACITY: "Wh, kWh, MWh or GWh",
 }
 _PRICE = re.compile(r"(?P<money>[^/]*?)/?(?P<energy>[kmg]?wh)")
 _IN_LATIN = {
@@ -102,6 +108,10 @@ def tidied(values: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         scale = 10 ** np.clip(13 - np.floor(np.log10(np.abs(values))), 0, 22)
     return np.asarray(np.rint(values * scale) / scale, np.float64)
+
+
+def looks_per_kwh(prices: Floats) -> bool:
+    return bool(0 < np.abs(prices).max(initial=0.0) < PRICE_PER_KWH_BELOW)
 
 
 def in_latin(text: str) -> str:

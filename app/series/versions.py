@@ -20,7 +20,29 @@ def newest_spans(versions: Samples) -> Samples:
     """Spans that do not overlap, in order of time. A later issue covers what lies under it."""
     if np.all(versions.time[1:] >= versions.end[:-1]):
         return versions
-    ordered = versions[np.lexsort((versions.sequence, versions.issued))]
+    return _painted(versions[np.lexsort((versions.sequence, versions.issued))])
+
+
+def lowest_spans(spans: Samples) -> Samples:
+    """Spans that do not overlap, in order of time. Where several apply, the lowest value counts."""
+    if np.all(spans.time[1:] >= spans.end[:-1]):
+        return spans
+    return _painted(spans[np.argsort(-spans.value, kind="stable")])
+
+
+def unretracted(newest: Samples) -> Samples:
+    return newest.where(~np.isnan(newest.value))
+
+
+def as_spans(standing: Samples) -> Samples:
+    """Each limit lasts until the next, and the last one has no end."""
+    return (
+        replace(standing, duration=np.diff(standing.time, append=OPEN_END_MS)) if len(standing) else standing
+    )
+
+
+def _painted(ordered: Samples) -> Samples:
+    """Each span covers those that come before it in the list."""
     edges = np.union1d(ordered.time, ordered.end)
     first = np.searchsorted(edges, ordered.time)
     pieces = np.searchsorted(edges, ordered.end) - first
@@ -29,25 +51,6 @@ def newest_spans(versions: Samples) -> Samples:
     winner = np.full(len(edges) - 1, -1)
     np.maximum.at(winner, piece, span_of_piece)
     return _assemble(ordered, edges, winner)
-
-
-def with_standing(spans: Samples, standing: Samples) -> Samples:
-    """Merge limits that have an end with limits that stand until the next one.
-
-    Where both apply, the later issue wins, except that a standing value never raises a limit with an
-    end: "2 MW available now" from SCADA must not erase tomorrow's planned outage.
-    """
-    standing = replace(standing, duration=np.diff(standing.time, append=OPEN_END_MS))
-    if not len(spans) or not len(standing):
-        return spans if len(spans) else standing
-    both = Samples.join([spans, standing])
-    edges = np.union1d(both.time, both.end)
-    span, stand = spans.covering(edges[:-1]), standing.covering(edges[:-1])
-    issued_later = (standing.issued[stand] > spans.issued[span]) | (
-        (standing.issued[stand] == spans.issued[span]) & (standing.sequence[stand] > spans.sequence[span])
-    )
-    tightens = issued_later & (standing.value[stand] < spans.value[span])
-    return _assemble(both, edges, np.where((stand >= 0) & ((span < 0) | tightens), len(spans) + stand, span))
 
 
 def _assemble(source: Samples, edges: Ints, winner: Ints) -> Samples:

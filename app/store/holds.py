@@ -13,6 +13,7 @@ _OVERLAPPING = (
         holds.c.station_id == bindparam("station"),
         holds.c.until > bindparam("start"),
         holds.c.since <= bindparam("end"),
+        holds.c.since < holds.c.until,
     )
     .order_by(holds.c.id)
 )
@@ -25,7 +26,9 @@ def overlapping(connection: Connection, station_id: str, start: datetime, end: d
 
 def ended_between(connection: Connection, start: datetime, end: datetime) -> list[tuple[str, datetime]]:
     """The station and the end of each hold that ended after `start` and by `end`."""
-    query = select(holds.c.station_id, holds.c.until).where(holds.c.until > start, holds.c.until <= end)
+    query = select(holds.c.station_id, holds.c.until).where(
+        holds.c.until > start, holds.c.until <= end, holds.c.since < holds.c.until
+    )
     return [(row.station_id, row.until) for row in connection.execute(query)]
 
 
@@ -33,6 +36,9 @@ def add(connection: Connection, station_id: str, hold: Hold) -> None:
     connection.execute(insert(holds).values(station_id=station_id, **dict(hold)))
 
 
-def end_running(connection: Connection, station_id: str, now: datetime) -> bool:
-    query = update(holds).where(holds.c.station_id == station_id, holds.c.until > now).values(until=now)
+def lift(connection: Connection, station_id: str, now: datetime, since: datetime | None = None) -> bool:
+    """End the holds that are running, or the one that starts at `since`, even before it begins."""
+    chosen = holds.c.since <= now if since is None else holds.c.since == since
+    unended = (holds.c.station_id == station_id, holds.c.until > now, holds.c.since < holds.c.until)
+    query = update(holds).where(*unended, chosen).values(until=max(now, since or now))
     return connection.execute(query).rowcount > 0

@@ -5,12 +5,12 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from app.engines.station.config import Station
-from app.errors import NotFound
+from app.errors import Conflict, NotFound
 from app.store.database import upsert
-from app.store.tables import stations
+from app.store.tables import past_settings, stations
 
 _BY_ID = select(stations).where(stations.c.id == bindparam("id"))
 
@@ -22,6 +22,7 @@ class StationRecord:
     config_version: int
     revision: int
     inputs_revision: int
+    archived_at: datetime | None
 
 
 @lru_cache(maxsize=4096)
@@ -30,7 +31,9 @@ def _parse(config: str) -> Station:
 
 
 def _record(row: Row[Any]) -> StationRecord:
-    return StationRecord(row.id, _parse(row.config), row.config_version, row.revision, row.inputs_revision)
+    return StationRecord(
+        row.id, _parse(row.config), row.config_version, row.revision, row.inputs_revision, row.archived_at
+    )
 
 
 def get(connection: Connection, station_id: str, *, lock: bool = False) -> StationRecord:
@@ -42,8 +45,35 @@ def get(connection: Connection, station_id: str, *, lock: bool = False) -> Stati
     return _record(row)
 
 
-def list_all(connection: Connection) -> list[StationRecord]:
-    return [_record(row) for row in connection.execute(select(stations).order_by(stations.c.id))]
+def get_active(connection: Connection, station_id: str, *, lock: bool = False) -> StationRecord:
+    """For a change, which an archived station refuses."""
+    record = get(connection, station_id, lock=lock)
+    if record.archived_at:
+        detail = f"The station {station_id!r} is archived. Send its settings again to bring it back."
+        raise Conflict("station_archived", detail)
+    return record
+
+
+def list_all(connection: Connection, *, archived: bool = False) -> list[StationRecord]:
+    """Those in service, or else the archived ones."""
+    wanted = stations.c.archived_at.is_not(None) if archived else stations.c.archived_at.is_(None)
+    return [
+        _record(row) for row in connection.execute(select(stations).where(wanted).order_by(stations.c.id))
+    ]
+
+
+def earlier_settings(connection: Connection, station_id: str) -> list[tuple[Station, datetime]]:
+    """Each with the moment at which it was replaced, oldest first."""
+    query = select(past_settings).where(past_settings.c.station_id == station_id)
+    return [
+        (_parse(row.config), row.until)
+        for row in connection.execute(query.order_by(past_settings.c.config_version))
+    ]
+
+
+def set_archived(connection: Connection, station_id: str, moment: datetime | None) -> None:
+    connection.execute(update(stations).where(stations.c.id == station_id).values(archived_at=moment))
+    touch(connection, station_id, inputs=True)
 
 
 def add(connection: Connection, station_id: str, config: Station, now: datetime) -> bool:
@@ -54,7 +84,13 @@ def add(connection: Connection, station_id: str, config: Station, now: datetime)
     return connection.execute(query.returning(stations.c.id)).first() is not None
 
 
-def replace_config(connection: Connection, record: StationRecord, config: Station) -> None:
+def replace_config(connection: Connection, record: StationRecord, config: Station, now: datetime) -> None:
+    before = {
+        "config_version": record.config_version,
+        "config": record.config.model_dump_json(),
+        "until": now,
+    }
+    connection.execute(insert(past_settings).values(station_id=record.id, **before))
     changes = {"config": config.model_dump_json(), "config_version": record.config_version + 1}
     connection.execute(update(stations).where(stations.c.id == record.id).values(changes))
     touch(connection, record.id, inputs=True)

@@ -42,6 +42,41 @@ stations = Table(
     # The revision at which its settings, prices or renewable forecast last changed.
     Column("inputs_revision", BigInteger, nullable=False),
     Column("created_at", UtcTime, nullable=False),
+    Column("archived_at", UtcTime),
+)
+
+past_settings = Table(
+    "past_settings",
+    metadata,
+    Column("station_id", ForeignKey("stations.id"), primary_key=True),
+    Column("config_version", Integer, primary_key=True, autoincrement=False),
+    Column("config", String, nullable=False),
+    Column("until", UtcTime, nullable=False),
+)
+
+beliefs = Table(
+    "beliefs",
+    metadata,
+    Column("station_id", ForeignKey("stations.id"), primary_key=True),
+    Column("time_ms", BigInteger, primary_key=True, autoincrement=False),
+    Column("state", String, nullable=False),
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("sequence", _Serial, primary_key=True),
+    Column("id", String, nullable=False, unique=True),
+    Column("station_id", ForeignKey("stations.id"), nullable=False),
+    Column("code", String, nullable=False),
+    Column("severity", String, nullable=False),
+    Column("detail", String, nullable=False),
+    Column("raised_at", UtcTime, nullable=False),
+    Column("last_seen_at", UtcTime, nullable=False),
+    Column("cleared_at", UtcTime),
+    Column("acknowledged_at", UtcTime),
+    Column("acknowledged_by", String),
+    Index(None, "station_id", "cleared_at"),
 )
 
 series_blocks = Table(
@@ -89,6 +124,7 @@ holds = Table(
     Column("since", UtcTime, nullable=False),
     Column("until", UtcTime, nullable=False),
     Column("reason", String),
+    Column("placed_by", String),
     Index(None, "station_id", "until"),
 )
 

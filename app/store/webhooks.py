@@ -10,7 +10,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 from app.schema import Schema
 from app.store.tables import deliveries, webhooks
 
-EventType = Literal["plan.created", "job.finished"]
+EventType = Literal["plan.created", "job.finished", "alarm.raised", "alarm.cleared"]
 DeliveryState = Literal["pending", "delivered", "failed"]
 
 
@@ -28,7 +28,7 @@ class Delivery(Schema):
     """Sent as `webhook-id`. It is the same in every attempt."""
     event: EventType
     subject_id: str
-    """The plan or the job."""
+    """The plan, the job or the alarm."""
     state: DeliveryState
     attempts: int
     last_outcome: str | None

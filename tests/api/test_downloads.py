@@ -67,7 +67,10 @@ def test_every_kind_of_series_uploads_again_to_the_same_values(api, file_format)
     source, copy = (api.station(name, timezone="Europe/Berlin") for name in ("source", "copy"))
     repeated_hour = datetime.fromisoformat("2024-10-27T02:30+02:00")
     for kind in SeriesKind:
-        values = [(50 if kind == "frequency" else 0) + part for part in (0.1 + 0.2, 1 / 3, 0.125, 1e-7)]
+        values = [
+            {"frequency": 50, "battery_capacity": 1}.get(kind, 0) + part
+            for part in (0.1 + 0.2, 1 / 3, 0.125, 1e-7)
+        ]
         extra = {"sigma": [1, 2.5, 0.125, 4, 5]} if kind == "frequency_integral_forecast" else {}
         source.send(kind, repeated_hour, [*values[:3], None, values[3]], **extra)
         if not kind.is_measured:

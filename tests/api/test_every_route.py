@@ -8,11 +8,13 @@ OPEN = {("GET", "/healthz"), ("GET", "/readyz")}
 RULES = {
     **{
         ("GET", STATION + tail): ("read", True)
-        for tail in ("", "/status", "/settlement", "/hold", "/series/{kind}")
+        for tail in ("", "/status", "/settlement", "/hold", "/series/{kind}", "/alarms")
     },
     **{("GET", STATION + tail): ("read", True) for tail in ("/setpoint", "/droop", "/plan", "/plans")},
     ("GET", STATION + "/plans/{plan_id}"): ("read", True),
-    ("PUT", STATION): ("admin", True),
+    **{(method, STATION): ("admin", True) for method in ("PUT", "DELETE")},
+    ("DELETE", STATION + "/series/{kind}"): ("operate", True),
+    ("POST", STATION + "/alarms/{alarm_id}/acknowledge"): ("operate", True),
     **{(method, STATION + "/hold"): ("operate", True) for method in ("PUT", "DELETE")},
     **{
         ("POST", STATION + tail): ("operate", True)
@@ -40,7 +42,7 @@ ROLES = ["read", "operate", "admin"]
 def test_every_route_admits_its_roles_and_no_other_and_no_key_of_another_station(api, site):
     job = api.job(f"{site.path}/day-ahead", {"date": "2025-03-10"})
     names = {"station_id": "site", "kind": "price", "job_id": job["id"], "plan_id": site.versions()[0]["id"]}
-    names |= {"key_id": "absent", "webhook_id": "absent"}
+    names |= {"key_id": "absent", "webhook_id": "absent", "alarm_id": "absent"}
 
     def key(role, stations=None):
         return bearer(

@@ -1,6 +1,6 @@
 import json
 
-from tests.support.service import MIDNIGHT, at, running_service
+from tests.support.service import at, running_service
 
 
 def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
@@ -20,9 +20,9 @@ def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
                 == "invalid_json"
             )
 
-        site.send("soc", MIDNIGHT, [0.5] * 11, 60)
+        site.send("soc", at("00:00", -1), [0.5] * 11, 60)
         assert api.refused("GET", f"{site.path}/series/soc", 422)["code"] == "range_too_large"
-        assert len(site.values("soc", end=at("00:10"))) == 10
+        assert len(site.values("soc", end=at("00:10", -1))) == 10
 
         waiting = [api.call("POST", "/studies/errand", json={}) for _ in range(2)]
         assert api.refused("POST", "/studies/errand", 429, json={})["code"] == "queue_full"
@@ -36,7 +36,9 @@ def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
 
 
 def test_an_unexpected_error_gives_the_request_id_and_nothing_of_its_cause(api, monkeypatch, caplog):
-    monkeypatch.setattr("app.operations.stations.settings.list_stations", lambda *_: json.loads("private"))
+    monkeypatch.setattr(
+        "app.operations.stations.settings.list_stations", lambda *_, **__: json.loads("private")
+    )
     problem = api.refused("GET", "/stations", 500, headers={"X-Request-ID": "poll-17"})
     assert "poll-17" in problem["detail"]
     assert "JSONDecodeError" in caplog.text

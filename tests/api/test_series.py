@@ -162,8 +162,8 @@ def test_a_version_that_is_dated_ahead_does_not_hide_corrections_silently(api):
         return [warning["code"] for warning in report["warnings"]]
 
     site = api.station()
-    assert codes(site.send("price", at("01:00"), [1], issued_at=at("00:00", 9).isoformat())) == [
+    assert codes(site.send("price", at("01:00"), [10], issued_at=at("00:00", 9).isoformat())) == [
         "future_issue"
     ]
-    assert codes(site.send("price", at("00:30"), [2], 3600)) == ["later_issue_stands"]
+    assert codes(site.send("price", at("00:30"), [20], 3600)) == ["later_issue_stands"]
     assert codes(site.send("price", at("00:45"), [3, None, 3])) == []

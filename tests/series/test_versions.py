@@ -6,7 +6,8 @@ from app.series.grid import from_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import step_means, step_minima
 from app.series.samples import Samples
-from app.series.view import MemoryTracks, SeriesView, standing_track
+from app.series.tracks import MemoryTracks, standing_track
+from app.series.view import SeriesView
 
 SPANS = st.lists(
     st.tuples(st.integers(0, 40), st.integers(1, 15), st.integers(0, 4)), min_size=1, max_size=12
@@ -42,9 +43,9 @@ def test_a_standing_limit_tightens_an_earlier_schedule_and_never_erases_its_outa
     assert [view.value_at(LIMIT, from_ms(t)) for t in (4, 5, 15, 25, 999)] == [2.0, 1.0, 0.0, 1.0, 1.0]
 
 
-def test_a_later_schedule_overrides_a_standing_limit_only_while_it_lasts():
+def test_a_later_schedule_does_not_lift_a_standing_limit():
     view = limits(Samples.of([10], [2.0], 10, issued=2), Samples.of([5], [1.0], issued=1))
-    assert [view.value_at(LIMIT, from_ms(t)) for t in (4, 5, 15, 25)] == [None, 1.0, 2.0, 1.0]
+    assert [view.value_at(LIMIT, from_ms(t)) for t in (4, 5, 15, 25)] == [None, 1.0, 1.0, 1.0]
 
 
 def test_a_limit_that_touches_a_step_limits_all_of_it():

@@ -8,6 +8,7 @@ import sys
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 from sqlalchemy import literal
@@ -138,12 +139,24 @@ class Site:
     def setpoint(self, moment=None):
         return self.api.get(f"{self.path}/setpoint", at=moment)
 
+    def hold(self, power_mw, until, **fields):
+        body = {"power_mw": power_mw, "until": until.isoformat(), **fields}
+        return self.api.call("PUT", f"{self.path}/hold", json=body)
+
+    def triggers(self):
+        """What caused each version after the first, once every job has run."""
+        self.api.settle()
+        return [version["trigger"] for version in self.versions()][1:]
+
+    def stored_alarms(self, *codes):
+        return [a for a in self.api.get(f"{self.path}/alarms") if not codes or a["code"] in codes]
+
     def alarms(self):
         return {alarm["code"]: alarm for alarm in self.api.get(f"{self.path}/status")["alarms"]}
 
 
 @contextlib.contextmanager
-def running_service(data_dir, clock, **settings):
+def running_service(data_dir, clock, watch=False, **settings):
     """In this process, on an injected clock."""
     from fastapi.testclient import TestClient
 
@@ -151,6 +164,9 @@ def running_service(data_dir, clock, **settings):
     defaults = {"database_url": None, "admin_key": ADMIN_KEY, "scheduler": False}
     chosen = Settings(data_dir=data_dir, **{**defaults, **settings})
     service = Service(open_context(chosen, clock, {**STUDIES, ERRAND.name: ERRAND}))
+    if not watch:
+        # A test that moves the clock by hand also decides when alarms are reviewed.
+        service.watch = SimpleNamespace(tick=lambda: None)
     with TestClient(create_app(service), headers=bearer(ADMIN_KEY)) as http:
         yield Api(http, service, clock)
 

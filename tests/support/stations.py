@@ -13,7 +13,8 @@ from app.engines.station.scheduling.planner import make_schedule
 from app.engines.station.scheduling.starting_point import Occasion
 from app.engines.station.synthetic import SyntheticGrid, synthetic_station
 from app.series.samples import Samples
-from app.series.view import MemoryTracks, SeriesView
+from app.series.tracks import MemoryTracks
+from app.series.view import SeriesView
 
 DAY = date(2025, 3, 10)
 

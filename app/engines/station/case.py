@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 
 from app.engines.station.config import Station
+from app.engines.station.limits import Limits
 from app.schema import Notice, Schema
 from app.series.grid import Floats, TimeGrid
 
 PlanKind = Literal["day_ahead", "hour_ahead", "holding"]
+SocSource = Literal["given", "measured", "planned", "assumed"]
 DroopLimit = Literal["converter_power", "energy_margin", "operator_cap", "grid_obligation", "fallback"]
 
 
@@ -45,7 +47,7 @@ class FrequencyOutlook(Schema):
 
 class StartingPoint(Schema):
     soc: float
-    source: Literal["given", "measured", "planned", "assumed"]
+    source: SocSource
     known_at: datetime | None = None
     """When the SOC from which this one was projected held."""
     previous_power_mw: float | None = None
@@ -69,7 +71,16 @@ class PlanCase(Schema):
     """Only a holding plan has steps without a price."""
     renewable_mw: list[float | None]
     available_power_mw: list[float]
+    """What the battery can deliver in both directions."""
+    charge_limit_mw: list[float] | None = None
+    """With `discharge_limit_mw`, what it can deliver in one. The default is `available_power_mw`."""
+    discharge_limit_mw: list[float] | None = None
     export_limit_mw: list[float]
+    import_limit_mw: list[float] | None = None
+    """The default is the station's."""
+    lasting_power_mw: list[float] | None = None
+    """`available_power_mw` without the trips and recent deratings, if there are any. The day's droop
+    coefficient is chosen for this power, because it cannot be raised again when they end."""
     frequency: FrequencyOutlook
     day_ahead_power_mw: list[float] | None = None
     trades: bool = True
@@ -89,11 +100,19 @@ class PlanCase(Schema):
         """1 for each step in which the battery can regulate, and 0 during an outage."""
         return (np.array(self.available_power_mw) > 0).astype(np.float64)
 
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            charge_mw=np.array(self.charge_limit_mw or self.available_power_mw),
+            discharge_mw=np.array(self.discharge_limit_mw or self.available_power_mw),
+            export_mw=np.array(self.export_limit_mw),
+            import_mw=np.array(self.import_limit_mw or [self.station.import_limit_mw] * len(self.price)),
+        )
+
     def power_limits(self) -> tuple[Floats, Floats]:
         """The most that each step may charge and discharge."""
-        available = np.array(self.available_power_mw) * self.trades
-        renewable = np.array(self.renewable_mw, dtype=np.float64)
-        return self.station.power_limits(renewable, available, np.array(self.export_limit_mw))
+        charge, discharge = self.limits.economic(self.station, np.array(self.renewable_mw, dtype=np.float64))
+        return charge * self.trades, discharge * self.trades
 
     def pfr_drift_mwh(self) -> Floats:
         """The stored energy that regulation is expected to add in each step, per MW/Hz of gain (Eq. 5)."""

@@ -157,18 +157,12 @@ class Station(Schema):
             return pfr.fallback_droop
         return min(max(last_planned, pfr.droop_min), pfr.droop_max)
 
-    def power_limits(
-        self, renewable_mw: Floats, available_mw: Floats, export_mw: Floats
-    ) -> tuple[Floats, Floats]:
-        """The most that economic power may charge and discharge (Eqs. 21 and 25).
-
-        Output above the export limit is curtailed by the plant: it stops the battery from discharging,
-        and does not force it to charge. Unknown output could be anything from zero to the rating.
-        """
-        least = np.nan_to_num(renewable_mw, nan=0.0)
-        most = np.nan_to_num(renewable_mw, nan=self.renewable.rated_power_mw)
-        return np.clip(least + self.import_limit_mw, 0.0, available_mw), np.clip(
-            export_mw - most, 0.0, available_mw
+    def with_capacity(self, capacity_mwh: float) -> Self:
+        """SOC is a share of the capacity that the battery reports."""
+        if capacity_mwh == self.battery.energy_mwh:
+            return self
+        return self.model_copy(
+            update={"battery": self.battery.model_copy(update={"energy_mwh": capacity_mwh})}
         )
 
     def gain(self, droop_coefficient: float) -> float:
@@ -204,6 +198,10 @@ class Station(Schema):
             SeriesKind.SOC: (0.0, 1.0),
             SeriesKind.BATTERY_POWER: (-2 * power, 2 * power),
             SeriesKind.BATTERY_AVAILABLE_POWER: (0.0, 10 * power),
+            SeriesKind.BATTERY_CHARGE_LIMIT: (0.0, 10 * power),
+            SeriesKind.BATTERY_DISCHARGE_LIMIT: (0.0, 10 * power),
+            SeriesKind.BATTERY_CAPACITY: (0.01 * self.battery.energy_mwh, 2 * self.battery.energy_mwh),
             SeriesKind.EXPORT_LIMIT: (0.0, 10 * max(self.export_limit_mw, rated + power)),
+            SeriesKind.IMPORT_LIMIT: (0.0, 10 * max(self.import_limit_mw, rated + power)),
         }[kind]
         return Expectation(kind, lowest, highest, self.currency, self.zone, self.step_seconds)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Literal
 
-from app.engines.station.case import DroopLimit, PlanKind
+from app.engines.station.case import DroopLimit, PlanKind, SocSource
 from app.schema import Notice, Schema
 
 
@@ -60,6 +60,7 @@ class Schedule(Schema):
     max_response_hz: float
     """The deviation past the deadband at which droop power fits the converter."""
     initial_soc: float
+    initial_soc_source: SocSource | None = None
     expected: Expected
     status: Literal["optimal", "feasible"]
     gap: float

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from app.engines.solver.progress import Report
 from app.engines.station.config import Station
 from app.series.table import Table
-from app.series.view import Tracks
+from app.series.tracks import Tracks
 
 Case = TypeVar("Case", bound=BaseModel)
 Result = TypeVar("Result", bound=BaseModel)

@@ -1,20 +1,22 @@
 """Re-plans that cannot wait for the hour. Each is queued in the transaction of the change that causes it."""
 
-from datetime import datetime, timedelta
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import Connection
 
+from app.engines.station.scheduling.triggers import limits_changed, soc_departure
 from app.operations.jobs.submission import Submissions
-from app.operations.plans.in_force import load_timeline, versions_of_day
+from app.operations.plans.following import StationState
+from app.operations.plans.in_force import versions_of_day
 from app.operations.plans.requests import DayAheadRequest, HourAheadOrder, order_plan
-from app.series.kinds import SeriesKind
 from app.series.view import SeriesView
 from app.store import jobs, plans
+from app.store.plans import PlanSummary
 from app.store.series import StoredTracks
 from app.store.stations import StationRecord
 
-SOC_TOLERANCE = 0.05
-"""The least departure from the plan that is worth a re-plan. Below it lies the error of an SOC estimate."""
+_IsOutdated = Callable[[PlanSummary, datetime], bool]
 
 
 def replan_after_change(
@@ -23,33 +25,51 @@ def replan_after_change(
     record: StationRecord,
     now: datetime,
     trigger: str,
-    changed: tuple[datetime, datetime | None] | None = None,
     once: str | None = None,
+    is_outdated: _IsOutdated | None = None,
 ) -> None:
-    """Correct the rest of today. If the change reaches a planned tomorrow, plan that again too."""
+    """Correct the rest of today. If the change reaches a planned tomorrow, plan that again too.
+
+    `is_outdated` is asked about each day's newest version, from the first step that can still change.
+    """
     station = record.config
-    since, until = changed or (now, None)
     today = station.date_of(now)
     orders: list[DayAheadRequest | HourAheadOrder] = []
     for day in (today, today + timedelta(days=1)):
-        grid, versions = station.day(day), versions_of_day(connection, record, day)
-        start = max(grid.start, station.next_boundary(now))
-        if start >= grid.end or since >= grid.end or (until is not None and until <= start):
-            continue
-        if trigger == "settings" and _planned_on_other_steps(connection, record, start, grid.end):
-            orders.append(DayAheadRequest(date=day))
-        elif not versions:
-            continue
-        elif day == today or (start == station.next_boundary(now) and trigger in ("soc", "hold")):
-            orders.append(HourAheadOrder())
-        elif trigger in ("limit", "settings") and any(v.kind == "day_ahead" for v in versions):
-            orders.append(DayAheadRequest(date=day))
+        if order := _order_for(connection, record, day, now, trigger, is_outdated):
+            orders.append(order)
+    if not orders:
+        return
     # A job that has not started will read this change, so a burst of changes makes one re-plan.
     waiting = jobs.recent(connection, 10, station_id=record.id, state="queued", trigger=trigger)
     queued = {jobs.request(connection, job.id) for job in waiting}
     for order in orders:
         if order.model_dump_json() not in queued:
             order_plan(connection, submissions, record.id, order, now, trigger, once)
+
+
+def _order_for(
+    connection: Connection,
+    record: StationRecord,
+    day: date,
+    now: datetime,
+    trigger: str,
+    is_outdated: _IsOutdated | None,
+) -> DayAheadRequest | HourAheadOrder | None:
+    station = record.config
+    grid, versions = station.day(day), versions_of_day(connection, record, day)
+    start = max(grid.start, station.next_boundary(now))
+    if start >= grid.end:
+        return None
+    if trigger == "settings" and _planned_on_other_steps(connection, record, start, grid.end):
+        return DayAheadRequest(date=day)
+    if not versions or (is_outdated and not is_outdated(versions[-1], start)):
+        return None
+    if day == station.date_of(now) or (start == station.next_boundary(now) and trigger in ("soc", "hold")):
+        return HourAheadOrder()
+    if trigger not in ("soc", "hold") and any(version.kind == "day_ahead" for version in versions):
+        return DayAheadRequest(date=day)
+    return None
 
 
 def _planned_on_other_steps(
@@ -61,28 +81,26 @@ def _planned_on_other_steps(
     return bool(proper) and not proper[-1].fits(record.config)
 
 
-def replan_if_soc_strays(
+def replan_if_limits_changed(
     connection: Connection, submissions: Submissions, record: StationRecord, now: datetime
 ) -> None:
-    station, battery = record.config, record.config.battery
-    # A sender's clock may run a little ahead of ours.
-    reading = SeriesView(StoredTracks(connection, record.id)).latest(
-        SeriesKind.SOC, now + timedelta(seconds=30)
-    )
-    if reading is None or now >= reading.holds_until:
+    series = SeriesView(StoredTracks(connection, record.id))
+
+    def is_outdated(version: PlanSummary, start: datetime) -> bool:
+        return limits_changed(record.config, series, plans.load_inputs(connection, version), start, now)
+
+    replan_after_change(connection, submissions, record, now, "limit", is_outdated=is_outdated)
+
+
+def replan_if_soc_strays(
+    connection: Connection, submissions: Submissions, record: StationRecord, state: StationState
+) -> None:
+    station, now, estimate = record.config, state.at, state.followed.belief.soc
+    if estimate is None:
         return
-    timeline = load_timeline(connection, record.id, reading.time, reading.time)
-    step = timeline.step(reading.time)
-    if step is None or timeline.hold(reading.time):
-        return
-    elapsed = (reading.time - step.start) / timedelta(seconds=station.step_seconds)
-    planned = step.soc_start + elapsed * (step.soc_end - step.soc_start)
-    departure = reading.value - planned
-    margin = step.soc_high - step.soc_end if departure > 0 else step.soc_end - step.soc_low
-    out_of_limits = (
-        not min(battery.soc_min, planned) - 0.005 <= reading.value <= max(battery.soc_max, planned) + 0.005
-    )
-    if abs(departure) > max(margin, SOC_TOLERANCE) or out_of_limits:
-        # The running step cannot change, so SOC stays astray until it ends. Only a further move counts.
-        once = f"{step.start.isoformat()}/{int(departure / SOC_TOLERANCE)}"
-        replan_after_change(connection, submissions, record, now, "soc", once=once)
+    start, timeline = station.next_boundary(now), state.timeline
+    plan, departure = timeline.governing(start), soc_departure(station, timeline, estimate, now)
+    if plan and departure:
+        # A run that fails is not repeated until SOC has moved further.
+        once = f"{start.isoformat()}/{plan.summary.id}/{departure}"
+        replan_after_change(connection, submissions, record, now, "soc", once)

@@ -85,7 +85,7 @@ def request_plan(
     caller.require("operate", station_id)
 
     def check(connection: Connection, now: datetime) -> None:
-        record = stations.get(connection, station_id)
+        record = stations.get_active(connection, station_id)
         day = record.config.date_of(request.occasion(record.config, now).start)
         if not request.dry_run:
             refuse_if_ran_live(connection, record, day, now)

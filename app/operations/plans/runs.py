@@ -13,16 +13,20 @@ from app.engines.station.case import PlanCase
 from app.engines.station.schedule import Schedule
 from app.engines.station.scheduling.inputs import Briefing
 from app.engines.station.scheduling.planner import make_schedule
+from app.engines.station.scheduling.starting_point import STALE_SOC
 from app.errors import Conflict, SolverFailure
 from app.operations.context import Context
 from app.operations.jobs.run import JobRun
+from app.operations.jobs.submission import Submissions
+from app.operations.plans.events import replan_if_limits_changed, replan_if_soc_strays
+from app.operations.plans.following import follow_station
 from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
 from app.operations.plans.versions import as_plan
 from app.operations.webhooks.outbox import announce
-from app.series.kinds import SeriesKind
+from app.series.grid import from_ms, to_ms
 from app.series.view import SeriesView
-from app.store import audit, plans, stations
+from app.store import audit, beliefs, plans, stations
 from app.store.plans import PlanRecord, PlanSummary
 from app.store.series import StoredTracks
 
@@ -40,6 +44,7 @@ class Draft:
     case: PlanCase
     read_at: datetime
     config_version: int
+    revision: int
     earlier_versions: int
 
 
@@ -54,7 +59,7 @@ def run_planning_job(context: Context, run: JobRun) -> None:
             make_schedule if draft.case.kind == "holding" else lambda case: run.solve(make_schedule, case)
         )
         schedule = solve(draft.case)
-        with context.database.writing() as connection:
+        with Submissions(context) as submissions, context.database.writing() as connection:
             now = context.clock()
             record = new_version(draft, schedule, now, run.job.trigger, run.job.id)
             if order.dry_run:
@@ -63,6 +68,7 @@ def run_planning_job(context: Context, run: JobRun) -> None:
             if _still_stands(connection, draft, now):
                 put_in_force(connection, record, draft.case, run.job.owner)
                 run.succeed(connection, as_plan(record))
+                _replan_for_what_came_meanwhile(connection, submissions, draft, now)
                 return
     raise Conflict(
         "plan_overtaken", "Other plans or settings for this station kept arriving during the solve."
@@ -72,7 +78,7 @@ def run_planning_job(context: Context, run: JobRun) -> None:
 def prepare(
     connection: Connection, station_id: str, order: DayAheadRequest | HourAheadOrder, now: datetime
 ) -> Draft:
-    record = stations.get(connection, station_id)
+    record = stations.get_active(connection, station_id)
     station = record.config
     occasion = order.occasion(station, now)
     day = station.date_of(occasion.start)
@@ -81,12 +87,12 @@ def prepare(
     versions = versions_of_day(connection, record, day)
     day_aheads = [v for v in versions if v.kind == "day_ahead" and v.effective_from <= occasion.start]
 
-    series = SeriesView(StoredTracks(connection, station_id))
-    soc = series.latest(SeriesKind.SOC, occasion.measured_until)
-    known_at = min(soc.time, occasion.measured_until) if soc else occasion.start - timedelta(days=1)
+    belief = follow_station(connection, record, occasion.present).followed.belief
+    is_fresh = belief.soc and occasion.present - from_ms(belief.soc.believed_ms) <= STALE_SOC
+    known_at = occasion.present if is_fresh else min(occasion.present, occasion.start - timedelta(days=1))
     since = max(min(known_at, occasion.start - timedelta(hours=1)), occasion.start - _LONGEST_PROJECTION)
     timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:])
-    briefing = Briefing(station, series, timeline, occasion)
+    briefing = Briefing(station, SeriesView(StoredTracks(connection, station_id)), timeline, occasion, belief)
 
     started = day == station.date_of(now) and occasion.start > station.day(day).start
     # The promise outlasts a change of zone or step length, which leaves the day with no version that fits.
@@ -99,7 +105,12 @@ def prepare(
     else:
         case = briefing.holding(fallback_droop(connection, record, day) if frozen is None else frozen)
     return Draft(
-        station_id, case, now, record.config_version, plans.count_of_day(connection, station_id, day)
+        station_id,
+        case,
+        now,
+        record.config_version,
+        record.revision,
+        plans.count_of_day(connection, station_id, day),
     )
 
 
@@ -112,13 +123,24 @@ def _promised_droop(versions: list[PlanSummary]) -> float | None:
 
 def _still_stands(connection: Connection, draft: Draft, now: datetime) -> bool:
     """False if its first step has begun, or other settings or another plan arrived, while it was solved."""
-    record = stations.get(connection, draft.station_id, lock=True)
+    record = stations.get_active(connection, draft.station_id, lock=True)
     day = record.config.date_of(draft.case.start)
     return (
         not draft.read_at <= draft.case.start < now
         and record.config_version == draft.config_version
         and plans.count_of_day(connection, draft.station_id, day) == draft.earlier_versions
     )
+
+
+def _replan_for_what_came_meanwhile(
+    connection: Connection, submissions: Submissions, draft: Draft, now: datetime
+) -> None:
+    """A reading that arrived during the solve was compared with the plan before this one."""
+    record = stations.get(connection, draft.station_id)
+    if record.revision > draft.revision + 1:
+        replan_if_limits_changed(connection, submissions, record, now)
+        if draft.case.initial.source != "given":
+            replan_if_soc_strays(connection, submissions, record, follow_station(connection, record, now))
 
 
 def new_version(
@@ -146,6 +168,7 @@ def put_in_force(connection: Connection, record: PlanRecord, inputs: PlanCase, a
         raise SolverFailure("plan_rejected", detail, {"violations": [v.model_dump() for v in violations]})
     plans.add(connection, record, inputs)
     stations.touch(connection, summary.station_id)
+    beliefs.forget_after(connection, summary.station_id, to_ms(summary.effective_from))
     announce(
         connection,
         summary.created_at,

@@ -80,5 +80,6 @@ class Timers:
         for station_id, until in ended:
             with Submissions(self._context) as submissions, self._context.database.writing() as connection:
                 record = stations.get(connection, station_id, lock=True)
-                replan_after_change(connection, submissions, record, now, "hold", once=until.isoformat())
+                if not record.archived_at:
+                    replan_after_change(connection, submissions, record, now, "hold", once=until.isoformat())
         self._holds_seen_until = now

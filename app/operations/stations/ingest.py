@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,22 +11,23 @@ from sqlalchemy import Connection
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
-from app.operations.plans.events import replan_after_change, replan_if_soc_strays
+from app.operations.stations.recording import Recorder
 from app.schema import Notice
 from app.series.files import FileOptions
 from app.series.files.apart import read_without_blocking
 from app.series.grid import from_ms, to_ms
 from app.series.intake import Intake, IntakeReport, take_in
 from app.series.kinds import SeriesKind
-from app.series.samples import Samples
+from app.series.samples import OPEN_END_MS, Samples
+from app.series.standing import doubt_ms, early_limit, overtaken, restates
+from app.series.tracks import early_track, repeats_track, standing_track
 from app.series.upload import Upload
-from app.series.view import SeriesView, standing_track
+from app.series.view import SeriesView
 from app.store import audit, stations
-from app.store.series import DAY_MS, HOUR_MS, StoredTracks
 
 _CLOCK_SKEW = timedelta(minutes=5)
 _PROMPTLY = timedelta(seconds=30)
-_DAY_AHEAD_INPUTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST)
+_JUDGED_MS = 10_000
 
 
 class IngestReport(IntakeReport):
@@ -54,24 +56,27 @@ def ingest(
     caller.require("operate", station_id)
     now = context.clock()
     with context.database.reading() as connection:
-        station = stations.get(connection, station_id).config
+        station = stations.get_active(connection, station_id).config
     expected = station.expectation(kind)
     if isinstance(source, UploadedFile):
         source = read_without_blocking(source.content, source.options, station.timezone, expected)
-    intake = take_in(source, expected)
+    intake, ahead = _without_the_future(take_in(source, expected), now)
 
     transaction = context.database.reading if dry_run else context.database.writing
     with Submissions(context) as submissions, transaction() as connection:
-        record = stations.get(connection, station_id, lock=not dry_run)
-        tracks = StoredTracks(connection, station_id)
-        issued_at = source.issued_at or now
-        known, exact_issue = SeriesView(tracks, issued_at), source.issued_at is not None
-        changes = [(part, *_news(known, part, exact_issue=exact_issue)) for part in intake.parts()]
-        stored = sum(len(news) for _, news, _ in changes)
+        record = stations.get_active(connection, station_id, lock=not dry_run)
+        recorder, issued_at = Recorder(connection, submissions, record, now), source.issued_at or now
+        known, exact_issue = replace(recorder.series, as_of=issued_at), source.issued_at is not None
+        parts = intake.parts() if len(intake.samples) else []
+        changes = [_change(known, part, exact_issue=exact_issue) for part in parts]
+        stored = sum(len(change.news) for change in changes if not change.only_repeats)
+        readings = next((part.samples for part in parts if part.standing), None)
+        if readings is not None:
+            ahead = _limit_ahead(recorder.series, readings, now)
         cautions = [
-            *_future_warning(intake, now),
+            *ahead.warnings,
             *_lapse_warning(intake, now),
-            *_issue_warnings(SeriesView(tracks), intake, issued_at, now),
+            *_issue_warnings(recorder.series, intake, issued_at, now),
         ]
         report = IngestReport(
             **{**dict(intake.report), "warnings": intake.report.warnings + cautions},
@@ -80,38 +85,98 @@ def ingest(
             unchanged=len(intake.samples) - stored,
             dry_run=dry_run,
         )
-        if dry_run or not stored:
+        if dry_run:
             return report
-        changes = [change for change in changes if len(change[1])]
-        stamps = {"issued": to_ms(issued_at), "sequence": record.revision + 1}
-        for part, news, _ in changes:
-            stamped = replace(news, **{name: np.full(len(news), stamp) for name, stamp in stamps.items()})
-            tracks.append(_track(part), stamped, HOUR_MS if kind.is_measured or part.standing else DAY_MS)
-        stations.touch(connection, station_id, inputs=kind in _DAY_AHEAD_INPUTS)
+        needs_follow_up = ahead.seconds or (stored and _needs_follow_up(recorder.series, intake))
+        versions = [(change.track, change.news) for change in changes]
+        if readings is not None:
+            versions.append((early_track(kind), early_limit(recorder.series, kind, readings, to_ms(now))))
+            versions.append((standing_track(kind), overtaken(recorder.series, kind, readings, to_ms(now))))
+        recorder.write(
+            kind,
+            [(track, replace(new, issued=np.full(len(new), to_ms(issued_at)))) for track, new in versions],
+        )
         # Telemetry arrives every second and carries its own time of arrival. Only rewriting it is audited.
-        if not kind.is_measured or any(corrections for _, _, corrections in changes):
+        if stored and (not kind.is_measured or any(change.corrections for change in changes)):
             _audit(connection, now, caller, station_id, report)
-        if kind.is_limit:
-            (_, first, _), (part, last, _) = changes[0], changes[-1]
-            changed = from_ms(first.time[0]), None if part.standing else from_ms(last.end[-1])
-            replan_after_change(connection, submissions, record, now, "limit", changed)
-        elif kind is SeriesKind.SOC:
-            replan_if_soc_strays(connection, submissions, record, now)
+        if ahead.seconds:
+            recorder.note_clock_lead(ahead.seconds)
+        if needs_follow_up:
+            recorder.follow_up(kind)
     return report
+
+
+def _needs_follow_up(series: SeriesView, intake: Intake) -> bool:
+    """Of a feed that posts power or frequency each second, one post in ten seconds is enough to judge it."""
+    kind, time = intake.report.kind, intake.samples.time
+    if kind not in (SeriesKind.BATTERY_POWER, SeriesKind.FREQUENCY):
+        return kind is SeriesKind.SOC
+    last = series.last(kind, OPEN_END_MS).time
+    return not (len(last) and last[0] < time[0] and last[0] // _JUDGED_MS == time[-1] // _JUDGED_MS)
+
+
+class _Ahead(NamedTuple):
+    seconds: float
+    """How far readings were dated after their arrival, if that shows a wrong clock."""
+    warnings: list[Notice]
+
+
+def _without_the_future(intake: Intake, now: datetime) -> tuple[Intake, _Ahead]:
+    """A measurement from well in the future is left out and counted. The rest of its request is kept."""
+    report, lead = intake.report, from_ms(intake.samples.time[-1]) - now
+    if not report.kind.is_measured or lead <= _PROMPTLY:
+        return intake, _Ahead(0.0, [])
+    kept = intake.samples.where(intake.samples.time <= to_ms(now + _CLOCK_SKEW))
+    left_out = len(intake.samples) - len(kept)
+    detail = f"Measurements are dated up to {timedelta(seconds=round(lead.total_seconds()))} in the future"
+    if left_out:
+        detail += f". {left_out} of {len(intake.samples)} were over five minutes ahead, and were left out"
+        counts: dict[str, object] = {"accepted": len(kept), "rejected": report.rejected + left_out}
+        if len(kept):
+            end = from_ms(kept.end[-1]).astimezone(report.start.tzinfo)
+            counts |= {"end": end, "lowest": float(kept.value.min()), "highest": float(kept.value.max())}
+        intake = replace(intake, samples=kept, report=report.model_copy(update=counts))
+    warning = Notice(code="future_measurement", detail=f"{detail}. Check the sender's clock and time zone.")
+    return intake, _Ahead(lead.total_seconds(), [warning])
+
+
+def _limit_ahead(series: SeriesView, readings: Samples, now: datetime) -> _Ahead:
+    leads_ms = readings.time[readings.time > to_ms(now + _PROMPTLY)] - to_ms(now)
+    doubtful_ms = leads_ms[leads_ms <= doubt_ms(series, to_ms(now))] if len(leads_ms) else leads_ms
+    if not len(doubtful_ms):
+        return _Ahead(0.0, [])
+    detail = (
+        "This limit is dated a little ahead, as a reading from a wrong clock would be. If it is lower, it "
+        "applies from now. To announce a limit that starts soon, send it with step_seconds."
+    )
+    return _Ahead(float(doubtful_ms[-1]) / 1000, [Notice(code="early_limit", detail=detail)])
+
+
+class _Change(NamedTuple):
+    track: str
+    news: Samples
+    corrections: int
+    """How many of the news replace another value."""
+    only_repeats: bool
+
+
+def _change(known: SeriesView, intake: Intake, *, exact_issue: bool) -> _Change:
+    kind = intake.report.kind
+    only_repeats = intake.standing and not exact_issue and restates(known, kind, intake.samples)
+    track = repeats_track(kind) if only_repeats else _track(intake)
+    return _Change(track, *_news(known, intake, track, exact_issue=exact_issue), only_repeats)
 
 
 def _track(intake: Intake) -> str:
     return standing_track(intake.report.kind) if intake.standing else intake.report.kind
 
 
-def _news(known: SeriesView, intake: Intake, *, exact_issue: bool) -> tuple[Samples, int]:
+def _news(known: SeriesView, intake: Intake, track: str, *, exact_issue: bool) -> tuple[Samples, int]:
     """The samples that say something new, and how many of them replace another value.
 
     A repeat under a new `issued_at` is kept: a version that is back-filled later may lie between the two.
     """
-    sent, track = intake.samples, _track(intake)
-    if not exact_issue and _restates_limit(known, intake):
-        return sent[:0], 0
+    sent = intake.samples
     start, end = int(sent.time[0]), int(sent.end[-1]) + 1
     at_instants = intake.standing or intake.report.kind.is_measured
     stored = known.instants(track, start, end) if at_instants else known.spans(track, start, end)
@@ -128,26 +193,8 @@ def _news(known: SeriesView, intake: Intake, *, exact_issue: bool) -> tuple[Samp
     return sent.where(~repeated), int(np.count_nonzero(present & differs))
 
 
-def _restates_limit(known: SeriesView, intake: Intake) -> bool:
-    """SCADA may send the same standing limit every second, singly or in batches. Only the first is news."""
-    sent = intake.samples
-    if not intake.standing or np.ptp(sent.value):
-        return False
-    first, end = int(sent.time[0]), int(sent.time[-1]) + 1
-    standing = known.last(_track(intake), first)
-    in_force = known.read(intake.report.kind, from_ms(first), from_ms(end))
-    return bool(len(standing) and (np.append(standing.value, in_force.value) == sent.value[0]).all())
-
-
 def _same(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.asarray((one == other) | (np.isnan(one) & np.isnan(other)))
-
-
-def _future_warning(intake: Intake, now: datetime) -> list[Notice]:
-    if not intake.report.kind.is_measured or from_ms(intake.samples.time[-1]) <= now + _CLOCK_SKEW:
-        return []
-    detail = "Some measurements are dated in the future. Check the sender's clock and time zone."
-    return [Notice(code="future_measurement", detail=detail)]
 
 
 def _lapse_warning(intake: Intake, now: datetime) -> list[Notice]:

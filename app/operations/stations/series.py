@@ -7,7 +7,7 @@ from app.engines.station.config import Station
 from app.errors import InvalidInput
 from app.operations.access.callers import Caller
 from app.operations.context import Context
-from app.schema import LAST_YEAR
+from app.schema import END_OF_CALENDAR
 from app.series.grid import from_ms
 from app.series.kinds import SeriesKind
 from app.series.samples import OPEN_END_MS, Samples
@@ -46,10 +46,14 @@ def read_series(
     with context.database.reading() as connection:
         station = stations.get(connection, station_id).config
         view = SeriesView(StoredTracks(connection, station_id), as_of)
-        start, end = start or from_ms(0), end or datetime.fromisoformat(f"{LAST_YEAR + 1}-01-01T00:00Z")
-        samples = _measurements(view, kind, start, end) if kind.is_measured else view.read(kind, start, end)
+        start, end = start or from_ms(0), end or END_OF_CALENDAR
+        return StoredSeries(station, kind, read_range(view, kind, start, end))
+
+
+def read_range(view: SeriesView, kind: SeriesKind, start: datetime, end: datetime) -> Samples:
+    samples = _measurements(view, kind, start, end) if kind.is_measured else view.read(kind, start, end)
     _check_size(len(samples))
-    return StoredSeries(station, kind, samples)
+    return samples
 
 
 def _measurements(view: SeriesView, kind: SeriesKind, start: datetime, end: datetime) -> Samples:

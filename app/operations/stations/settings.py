@@ -1,24 +1,51 @@
 """Create, change and read stations."""
 
+from datetime import datetime
+from operator import not_
+from typing import Self
+
+from pydantic import Field
+
 from app.engines.station.config import Station
+from app.engines.station.plausibility import settings_warnings
 from app.errors import Conflict
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_after_change
+from app.operations.stations.review import clear_all
+from app.schema import Notice
 from app.series.kinds import SeriesKind
 from app.series.samples import OPEN_END_MS
-from app.store import audit, stations
+from app.store import audit, holds, stations
 from app.store.series import StoredTracks
+from app.store.stations import StationRecord
 
 
 class StoredStation(Station):
     id: str
+    archived_at: datetime | None = Field(default=None, exclude_if=not_)
+    """Left out for a station in service."""
+    warnings: list[Notice] = Field(default_factory=list, exclude_if=not_)
+    """Settings that look like a slip of the unit. Left out if there are none."""
+
+    @classmethod
+    def of(cls, record: StationRecord) -> Self:
+        archived_at = record.archived_at and record.config.local(record.archived_at)
+        return cls(
+            id=record.id,
+            archived_at=archived_at,
+            warnings=settings_warnings(record.config),
+            **dict(record.config),
+        )
 
 
 class StationBody(Station):
     id: str | None = None
     """Optional, so that an answer can be edited and sent back. It must be the id in the path."""
+    archived_at: datetime | None = None
+    """Accepted for the same reason, and ignored, as are `warnings`."""
+    warnings: list[Notice] = Field(default_factory=list)
 
 
 def put_station(
@@ -33,6 +60,9 @@ def put_station(
     with Submissions(context) as submissions, context.database.writing() as connection:
         created = stations.add(connection, station_id, config, now)
         record = stations.get(connection, station_id, lock=True)
+        if record.archived_at:
+            stations.set_archived(connection, station_id, None)
+            audit.record(connection, now, caller.label, "station.restored", station_id)
         if created:
             audit.record(connection, now, caller.label, "station.created", station_id, after=config)
         elif record.config != config:
@@ -40,24 +70,35 @@ def put_station(
             if config.currency != record.config.currency and next(prices, None) is not None:
                 detail = f"currency: the station has prices stored in {record.config.currency}."
                 raise Conflict("currency_in_use", detail)
-            stations.replace_config(connection, record, config)
+            stations.replace_config(connection, record, config, now)
             change = {"before": record.config, "after": config}
             audit.record(connection, now, caller.label, "station.changed", station_id, **change)
             replan_after_change(
                 connection, submissions, stations.get(connection, station_id), now, "settings"
             )
-    return StoredStation(id=station_id, **dict(config)), created
+        return StoredStation.of(stations.get(connection, station_id)), created
+
+
+def archive_station(context: Context, caller: Caller, station_id: str) -> None:
+    """No more runs, orders or alarms. Its history stays, and sending its settings again brings it back."""
+    caller.require("admin", station_id)
+    now = context.clock()
+    with context.database.writing() as connection:
+        record = stations.get(connection, station_id, lock=True)
+        if not record.archived_at:
+            stations.set_archived(connection, station_id, now)
+            holds.lift(connection, station_id, now)
+            clear_all(connection, record, now)
+            audit.record(connection, now, caller.label, "station.archived", station_id)
 
 
 def get_station(context: Context, caller: Caller, station_id: str) -> StoredStation:
     caller.require("read", station_id)
     with context.database.reading() as connection:
-        return StoredStation(id=station_id, **dict(stations.get(connection, station_id).config))
+        return StoredStation.of(stations.get(connection, station_id))
 
 
-def list_stations(context: Context, caller: Caller) -> list[StoredStation]:
+def list_stations(context: Context, caller: Caller, *, archived: bool = False) -> list[StoredStation]:
     with context.database.reading() as connection:
-        records = stations.list_all(connection)
-    return [
-        StoredStation(id=record.id, **dict(record.config)) for record in records if caller.sees(record.id)
-    ]
+        records = stations.list_all(connection, archived=archived)
+    return [StoredStation.of(record) for record in records if caller.sees(record.id)]

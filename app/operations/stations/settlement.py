@@ -4,15 +4,19 @@ import math
 from dataclasses import replace
 from datetime import date
 
+from sqlalchemy import Connection
+
 from app.engines.station.accounts.settlement import Settlement, settle
+from app.engines.station.config import Station
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.plans.in_force import fallback_droop, load_timeline
 from app.series.grid import from_ms, to_ms
 from app.series.view import SeriesView
 from app.store import plans, stations
-from app.store.plans import PlanRecord
+from app.store.plans import PlanRecord, PlanSummary
 from app.store.series import StoredTracks
+from app.store.stations import StationRecord
 
 
 def get_settlement(context: Context, caller: Caller, station_id: str, day: date | None) -> Settlement:
@@ -21,8 +25,10 @@ def get_settlement(context: Context, caller: Caller, station_id: str, day: date 
     with context.database.reading() as connection:
         record = stations.get(connection, station_id)
         day = day or record.config.date_of(now)
+        versions = plans.of_day(connection, station_id, day)
+        record = replace(record, config=_settings_of_day(connection, record, day, versions))
         grid = record.config.day(day)
-        day_aheads = [v for v in plans.of_day(connection, station_id, day) if v.kind == "day_ahead"]
+        day_aheads = [version for version in versions if version.kind == "day_ahead"]
         timeline = load_timeline(connection, station_id, grid.start, grid.end, *day_aheads)
         series = SeriesView(StoredTracks(connection, station_id))
         # The day is settled in the steps that it was planned in, which the station may since have changed.
@@ -31,6 +37,16 @@ def get_settlement(context: Context, caller: Caller, station_id: str, day: date 
         station = record.config.model_copy(update={"step_seconds": seconds})
         timeline = replace(timeline, versions=[_in_steps_of(seconds, v) for v in timeline.versions])
         return settle(station, series, timeline, day, now, fallback_droop(connection, record, day))
+
+
+def _settings_of_day(
+    connection: Connection, record: StationRecord, day: date, versions: list[PlanSummary]
+) -> Station:
+    """Those in force when the day ended. A day that was planned afterwards has those of its last plan."""
+    for config, until in stations.earlier_settings(connection, record.id):
+        if until >= config.day(day).end and not (versions and versions[-1].created_at > until):
+            return config
+    return record.config
 
 
 def _in_steps_of(seconds: int, version: PlanRecord) -> PlanRecord:

@@ -1,37 +1,46 @@
 """A station at a glance, with whatever needs attention."""
 
-from collections.abc import Iterator
-from datetime import date, datetime, timedelta
-from typing import Literal
+from datetime import datetime
 
 from sqlalchemy import Connection
 
 from app.engines.station.orders.timeline import Hold
-from app.engines.station.scheduling.starting_point import STALE_SOC
-from app.engines.station.scheduling.timetable import day_ahead_due, next_runs
+from app.engines.station.plausibility import settings_warnings
+from app.engines.station.scheduling.timetable import next_runs
 from app.operations.access.callers import Caller
 from app.operations.context import Context
-from app.operations.plans.in_force import load_timeline, versions_of_day
-from app.operations.plans.requests import DAY_AHEAD, HOUR_AHEAD
-from app.operations.plans.setpoint import Setpoint, setpoint_at
-from app.schema import Notice, Schema
-from app.series.kinds import SeriesKind
-from app.series.view import Reading, SeriesView
-from app.store import jobs, stations
-from app.store.jobs import JobRecord
-from app.store.plans import PlanRecord
-from app.store.series import StoredTracks
+from app.operations.plans.following import StationState, follow_station
+from app.operations.plans.setpoint import Setpoint, setpoint_of
+from app.operations.stations.alarms import SEVERITIES
+from app.operations.stations.review import in_local_time, review
+from app.schema import END_OF_CALENDAR, Notice, Schema
+from app.series.grid import from_ms
+from app.series.kinds import MEASURED, SeriesKind
+from app.store import holds, stations
+from app.store.alarms import Severity
 from app.store.stations import StationRecord
 
-Severity = Literal["critical", "warning", "info"]
-SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
-
-_GRACE = timedelta(minutes=2)
-_Alarms = Iterator[tuple[Severity, str, str]]
+_OF_TELEMETRY = {"soc_unknown", "stale_soc", "stale_frequency"}
 
 
 class Alarm(Notice):
     severity: Severity
+    id: str | None = None
+    """Null for a note of severity `info`, and in the seconds before a new alarm is stored."""
+    raised_at: datetime | None = None
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
+
+
+class SocBelief(Schema):
+    """What plans and clamps take SOC to be."""
+
+    value: float
+    lowest: float
+    """With `highest`, the range that orders are safe for. It widens while readings are in doubt."""
+    highest: float
+    believed_at: datetime
+    """When the last believable reading was taken."""
 
 
 class Measurement(Schema):
@@ -46,6 +55,8 @@ class StationStatus(Schema):
     at: datetime
     setpoint: Setpoint
     hold: Hold | None
+    later_holds: list[Hold]
+    soc: SocBelief | None
     plan_age_s: float | None
     """Since the version that governs this moment was made."""
     measurements: dict[SeriesKind, Measurement]
@@ -78,24 +89,32 @@ def list_statuses(context: Context, caller: Caller) -> list[StationStatus]:
 def station_status(
     connection: Connection, record: StationRecord, now: datetime, *, timers_on: bool
 ) -> StationStatus:
-    station, series = record.config, SeriesView(StoredTracks(connection, record.id))
-    timeline = load_timeline(connection, record.id, now, now)
-    plan, hold, setpoint = timeline.governing(now), timeline.hold(now), setpoint_at(connection, record, now)
-    readings = {kind: r for kind in SeriesKind if kind.is_measured and (r := series.latest(kind, now))}
-    found = [
-        *_plan_alarms(connection, record, plan, now),
-        *_data_alarms(record, readings, now),
-        *_order_alarms(record, setpoint, hold),
+    station, state = record.config, follow_station(connection, record, now)
+    plan, setpoint, estimate = (
+        state.timeline.governing(now),
+        setpoint_of(record, state),
+        state.followed.belief.soc,
+    )
+    readings = {kind: reading for kind in MEASURED if (reading := state.series.latest(kind, now))}
+    runs = next_runs(station, now) if timers_on and not record.archived_at else ()
+    day_ahead_at, replan_at = map(station.local, runs) if runs else (None, None)
+    later = [
+        hold for hold in holds.overlapping(connection, record.id, now, END_OF_CALENDAR) if hold.since > now
     ]
-    # What is wrong now says more than the plan's warning about the same thing.
-    alarms = {code: Alarm(severity=severity, code=code, detail=detail) for severity, code, detail in found}
-    day_ahead_at, replan_at = map(station.local, next_runs(station, now)) if timers_on else (None, None)
     return StationStatus(
         station_id=record.id,
         name=station.name,
         at=station.local(now),
         setpoint=setpoint,
-        hold=hold,
+        hold=state.timeline.hold(now),
+        later_holds=sorted(later, key=lambda hold: hold.since),
+        soc=estimate
+        and SocBelief(
+            value=estimate.soc,
+            lowest=estimate.lowest,
+            highest=estimate.highest,
+            believed_at=station.local(from_ms(estimate.believed_ms)),
+        ),
         plan_age_s=(now - plan.summary.created_at).total_seconds() if plan else None,
         measurements={
             kind: Measurement(time=station.local(r.time), value=r.value, age_s=(now - r.time).total_seconds())
@@ -103,58 +122,25 @@ def station_status(
         },
         next_day_ahead_at=day_ahead_at,
         next_replan_at=replan_at,
-        alarms=sorted(alarms.values(), key=lambda alarm: SEVERITIES.index(alarm.severity)),
+        alarms=[] if record.archived_at else _alarms(connection, record, state, setpoint),
     )
 
 
-def _plan_alarms(
-    connection: Connection, record: StationRecord, plan: PlanRecord | None, now: datetime
-) -> _Alarms:
-    if plan is None:
-        yield (
-            "critical",
-            "no_plan",
-            "No plan covers this moment. The battery gets zero power and the fallback droop.",
-        )
-    else:
-        for warning in plan.schedule.warnings:
-            yield "critical" if warning.code == "holding_plan" else "info", warning.code, warning.detail
-    tomorrow = record.config.date_of(now) + timedelta(days=1)
-    overdue = now > day_ahead_due(record.config, tomorrow) + _GRACE
-    if overdue and not any(v.kind == "day_ahead" for v in versions_of_day(connection, record, tomorrow)):
-        yield "warning", "tomorrow_unplanned", f"{tomorrow} has no day-ahead plan yet."
-    for kind in (DAY_AHEAD, HOUR_AHEAD):
-        job = _last_run(connection, record, kind, tomorrow)
-        if job and job.error:
-            code = f"{kind.replace('-', '_')}_failed"
-            yield "warning", code, f"The last {kind} run failed. {job.error.detail}"
-
-
-def _last_run(connection: Connection, record: StationRecord, kind: str, tomorrow: date) -> JobRecord | None:
-    """A request counts only if it put a plan in force for today or tomorrow, so a dry run clears no alarm."""
-    ended = [job for job in jobs.recent(connection, 20, station_id=record.id, kind=kind) if job.has_ended]
-    days = (tomorrow - timedelta(days=1), tomorrow) if ended and ended[0].trigger == "request" else ()
-    in_force = {version.job_id for day in days for version in versions_of_day(connection, record, day)}
-    return next((job for job in ended if job.trigger != "request" or job.id in in_force), None)
-
-
-def _data_alarms(record: StationRecord, readings: dict[SeriesKind, Reading], now: datetime) -> _Alarms:
-    station, battery = record.config, record.config.battery
-    for kind, label in ((SeriesKind.SOC, "SOC"), (SeriesKind.FREQUENCY, "frequency")):
-        reading = readings.get(kind)
-        if reading is None:
-            yield "warning", f"{kind}_unknown", f"No {label} has been reported."
-        elif now - reading.time > STALE_SOC:
-            since = station.local(reading.time).isoformat(timespec="seconds")
-            yield "warning", f"stale_{kind}", f"No {label} has been reported since {since}."
-        elif kind is SeriesKind.SOC and not battery.soc_min - 1e-6 <= reading.value <= battery.soc_max + 1e-6:
-            limits = f"{battery.soc_min:g} to {battery.soc_max:g}"
-            yield "critical", "soc_out_of_limits", f"SOC is {reading.value:.3f}, outside {limits}."
-
-
-def _order_alarms(record: StationRecord, setpoint: Setpoint, hold: Hold | None) -> _Alarms:
-    if hold:
-        until = record.config.local(hold.until).isoformat(timespec="seconds")
-        yield "warning", "on_hold", f"An operator holds the battery at {hold.power_mw:g} MW until {until}."
+def _alarms(
+    connection: Connection, record: StationRecord, state: StationState, setpoint: Setpoint
+) -> list[Alarm]:
+    plan = state.timeline.governing(state.at)
+    notes = [*(plan.schedule.warnings if plan else ()), *settings_warnings(record.config)]
     if setpoint.limited_by:
-        yield "info", "setpoint_limited", f"The setpoint is limited by {' and '.join(setpoint.limited_by)}."
+        detail = f"The setpoint is limited by {' and '.join(setpoint.limited_by)}."
+        notes.append(Notice(code="setpoint_limited", detail=detail))
+    # What the plan lacked when it was made says nothing about the telemetry of this moment.
+    found = {
+        note.code: Alarm(severity="info", **dict(note)) for note in notes if note.code not in _OF_TELEMETRY
+    }
+    outcome = review(connection, record, state)
+    for alarm in outcome.alarms:
+        if alarm.cleared_at is None:
+            fields = in_local_time(record, alarm).model_dump(include=set(Alarm.model_fields))
+            found[alarm.code] = Alarm(**{**fields, "id": alarm.id if alarm.id in outcome.stored else None})
+    return sorted(found.values(), key=lambda alarm: SEVERITIES.index(alarm.severity))

@@ -9,7 +9,8 @@ from prometheus_client.registry import Collector
 
 from app.operations.access.callers import Caller
 from app.operations.context import Context
-from app.operations.stations.status import SEVERITIES, list_statuses
+from app.operations.stations.alarms import SEVERITIES
+from app.operations.stations.status import list_statuses
 from app.operations.upkeep.presence import live_workers
 from app.store import jobs, webhooks
 from app.store.jobs import UNFINISHED, QueueName

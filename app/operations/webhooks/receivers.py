@@ -2,7 +2,6 @@
 
 import base64
 import secrets
-from typing import get_args
 
 import httpx
 from pydantic import Field
@@ -21,7 +20,8 @@ SECRET_PREFIX = "whsec_"
 class WebhookRequest(Schema):
     url: str = Field(max_length=2000)
     """Its host must be in ISDC_WEBHOOK_HOSTS."""
-    events: list[EventType] = Field(default=list(get_args(EventType)), min_length=1)
+    events: list[EventType] = Field(default=["plan.created", "job.finished"], min_length=1)
+    """Alarms are sent only to a receiver that asks for them."""
     stations: list[StationId] | None = Field(default=None, min_length=1)
     """Leave it out for every station, and for jobs that have none."""
 

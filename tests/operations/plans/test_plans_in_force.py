@@ -118,8 +118,8 @@ def test_missing_input_fails_the_job_and_names_the_gap(api):
 
 def test_a_stale_soc_gives_a_warning_and_a_stated_estimate(api, site):
     first = site.day_ahead(initial_soc=0.5)
-    site.point("soc", at("01:00"), first["steps"][3]["soc_end"] - 0.2)
     api.clock.now = at("04:00")
+    site.point("soc", at("01:00"), first["steps"][3]["soc_end"] - 0.2)
     second = site.hour_ahead()
     estimate = first["steps"][15]["soc_end"] - 0.2
     assert second["initial_soc"] == pytest.approx(estimate, abs=1e-6)

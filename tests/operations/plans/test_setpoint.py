@@ -8,35 +8,19 @@ from tests.support.stations import DAY
 pytestmark = pytest.mark.both_databases
 
 
-@pytest.fixture
-def live(api):
-    """At 10:07, discharging into the morning peak with a droop coefficient of 20."""
-    site = api.station(strategy="paper", pfr={"droop_min": 20, "droop_max": 20, "max_deviation_hz": 0.233})
-    site.with_history(api.clock.now).with_forecast().day_ahead(initial_soc=0.5)
-    api.clock.now = at("10:07")
-    assert site.setpoint()["power_mw"] > 0.3
-    assert site.setpoint()["limited_by"] == []
-    return site
-
-
-def triggers(site):
-    site.api.settle()
-    return [version["trigger"] for version in site.versions()][1:]
-
-
 def test_a_derating_at_10_07_is_in_the_very_next_setpoint_and_the_next_plan(live):
     live.point("battery_available_power", at("10:07"), 0.2)
     setpoint = live.setpoint()
     assert (setpoint["power_mw"], setpoint["limited_by"]) == (0.2, ["battery_available_power"])
     assert setpoint["gain_mw_per_hz"] == pytest.approx(0.2 / 0.2)
     assert live.setpoint(at("10:06:59"))["limited_by"] == []
-    assert triggers(live) == ["limit"]
+    assert live.triggers() == ["limit"]
     assert max(abs(step["power_mw"]) for step in live.plan()["steps"][41:]) <= 0.2
     assert live.plan()["droop_coefficient"] == 20
 
     live.api.clock.now = at("10:08")
     live.point("battery_available_power", at("10:08"), 0.2)
-    assert triggers(live) == ["limit"]
+    assert live.triggers() == ["limit"]
     live.point("battery_available_power", at("10:08"), 2)
     assert live.setpoint()["limited_by"] == []
 
@@ -45,7 +29,7 @@ def test_an_outage_stops_power_and_droop_until_it_ends(live):
     live.send("battery_available_power", at("10:07"), [0], 180)
     assert (live.setpoint()["power_mw"], live.setpoint()["gain_mw_per_hz"]) == (0, 0)
     assert live.setpoint(at("10:10"))["gain_mw_per_hz"] == 6
-    assert triggers(live) == []
+    assert live.triggers() == []
 
 
 def test_a_curtailment_order_leaves_only_the_room_above_measured_output(live):
@@ -62,19 +46,19 @@ def test_charging_stops_when_the_wind_does(live):
     assert (setpoint["power_mw"], setpoint["limited_by"]) == (-0.05, ["import_limit"])
 
 
-def test_fresh_soc_limits_power_to_what_is_left_and_stale_soc_does_not(live):
+def test_soc_limits_power_to_what_is_left_however_old_the_reading_grows(live):
     live.point("soc", at("10:07"), 0.11)
     setpoint = live.setpoint()
     assert setpoint["power_mw"] == pytest.approx(0.01 * 2 * 0.95 / (8 / 60))
     assert (setpoint["limited_by"], setpoint["droop_coefficient"]) == (["soc"], 20)
-    assert live.setpoint(at("10:12:01"))["limited_by"] == []
+    assert live.setpoint(at("10:14:59"))["power_mw"] == setpoint["power_mw"]
 
 
 def test_below_the_floor_the_battery_neither_discharges_nor_offers_to(live):
     live.point("soc", at("10:07"), 0.05)
     assert (live.setpoint()["power_mw"], live.setpoint()["gain_mw_per_hz"]) == (0, 0)
     assert live.alarms()["soc_out_of_limits"]["severity"] == "critical"
-    assert triggers(live) == ["soc"]
+    assert live.triggers() == ["soc"]
     assert live.plan()["steps"][41]["power_mw"] < 0
 
 
@@ -82,11 +66,11 @@ def test_soc_outside_the_margin_re_plans_once_and_inside_it_never(live):
     step = live.plan()["steps"][40]
     planned = step["soc_start"] + (step["soc_end"] - step["soc_start"]) * 7 / 15
     live.point("soc", at("10:07"), planned - 0.02)
-    assert triggers(live) == []
+    assert live.triggers() == []
     for second in (1, 2, 3):
         live.api.clock.now = at(f"10:07:0{second}")
         live.point("soc", live.api.clock.now, planned - 0.32)
-        assert triggers(live) == ["soc"]
+        assert live.triggers() == ["soc"]
 
 
 def test_a_limit_for_a_planned_tomorrow_plans_it_again(api, site):
@@ -115,11 +99,11 @@ def test_releasing_a_hold_returns_to_a_corrected_plan(live):
     api.call("PUT", f"{live.path}/hold", json=hold)
     api.clock.now = at("12:07")
     live.point("soc", api.clock.now, 0.88)
-    assert triggers(live) == []
+    assert live.triggers() == []
     api.call("DELETE", f"{live.path}/hold")
     assert live.setpoint()["source"] == "day_ahead"
     assert live.setpoint(at("11:00"))["source"] == "hold"
-    assert triggers(live) == ["hold"]
+    assert live.triggers() == ["hold"]
     api.refused("GET", f"{live.path}/hold", 404)
 
 
@@ -132,10 +116,10 @@ def test_a_hold_that_the_battery_cannot_follow_is_refused(live):
 
 def test_a_remembered_answer_changes_at_the_very_instant_that_a_fresh_one_does(live):
     live.send("battery_available_power", at("10:07:20.5"), [0.25], 60)
+    live.api.clock.now = at("10:11:05")
     live.point("export_limit", at("10:09:10"), 8.1)
     live.point("renewable_power", at("10:09:30"), 7.9)
     live.point("soc", at("10:10:10"), 0.1)
-    live.api.clock.now = at("10:11:05")
     live.api.call("PUT", f"{live.path}/hold", json={"power_mw": -1, "until": at("10:11:50").isoformat()})
     live.api.settle()
     changes = ["10:07:20.5", "10:08:20.5", "10:09:10", "10:09:30", "10:10:10", "10:11:05", "10:11:50"]
@@ -160,7 +144,7 @@ def test_a_derating_that_comes_in_a_batch_of_readings_stands(live):
 
     assert batch(6)["end"] is None
     assert live.setpoint()["power_mw"] == 0.2
-    assert triggers(live) == ["limit"]
+    assert live.triggers() == ["limit"]
     live.api.clock.now = at("10:08")
     assert batch(7)["stored"] == 0
     lapsed = live.send("export_limit", at("10:07:57"), [5, 5, 5], 1)
@@ -189,7 +173,7 @@ def test_new_steps_are_planned_at_once_and_keep_the_days_droop(api, change):
     droop = site.day_ahead(initial_soc=0.5)["droop_coefficient"]
     api.clock.now = at("10:07")
     api.station(battery={"energy_mwh": 0.2}, **change)
-    assert triggers(site) == ["settings"]
+    assert site.triggers() == ["settings"]
     assert (site.plan()["kind"], site.plan()["droop_coefficient"]) == ("day_ahead", droop)
     assert datetime.fromisoformat(site.setpoint()["valid_until"]) == at("10:15")
 

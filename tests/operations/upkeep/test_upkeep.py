@@ -97,8 +97,8 @@ def test_metrics_give_ages_solve_times_failures_and_depth(api, site):
     api.station("idle")
     site.day_ahead(initial_soc=0.5)
     api.job("/studies/errand", {"action": "refuse"})
-    site.point("soc", MIDNIGHT, 0.5)
     api.clock.now = at("00:01")
+    site.point("soc", MIDNIGHT, 0.5)
     metrics = scrape(api)
     assert metrics["isdc_plan_age_seconds", "site"] == 8 * 3600 + 60
     assert metrics["isdc_plan_age_seconds", "idle"] == float("inf")

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from app.engines.station.config import Station
 from app.engines.station.forecast.history import LEAST_COVERAGE
+from app.engines.station.limits import ReportedLimits
 from app.engines.station.scheduling.inputs import prices
-from app.series.grid import Floats, Ints, TimeGrid
+from app.series.grid import Floats, Ints, TimeGrid, to_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import values_at
 from app.series.view import SeriesView
@@ -28,9 +29,15 @@ class Conditions:
     renewable_mw: Floats
     """Measured output, or the forecast where there is none, or NaN."""
     metered: NDArray[np.bool_]
-    available_mw: Floats
+    converter_charge_mw: Floats
+    converter_discharge_mw: Floats
     charge_limit_mw: Floats
+    """With `discharge_limit_mw`, the limits of economic power, which must also fit the connection."""
     discharge_limit_mw: Floats
+
+    @property
+    def available_mw(self) -> Floats:
+        return np.minimum(self.converter_charge_mw, self.converter_discharge_mw)
 
     @property
     def counts(self) -> NDArray[np.bool_]:
@@ -62,25 +69,18 @@ def read_conditions(
     frequency, output = (
         series.held(k, day.start, day.end) for k in (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_POWER)
     )
-    forecast, available, export = (
-        series.read(kind, day.start, day.end)
-        for kind in (
-            SeriesKind.RENEWABLE_FORECAST,
-            SeriesKind.BATTERY_AVAILABLE_POWER,
-            SeriesKind.EXPORT_LIMIT,
-        )
-    )
+    forecast = series.read(SeriesKind.RENEWABLE_FORECAST, day.start, day.end)
+    reported = ReportedLimits.read(station, series, to_ms(day.start), to_ms(day.end))
     steps = day.edges_ms
-    changes = [
-        edge for spans in (frequency, output, forecast, available, export) for edge in (spans.time, spans.end)
-    ]
-    edges = np.unique(np.clip(np.concatenate([steps, *changes, *cuts]), steps[0], steps[-1]))
+    changes = [edge for spans in (frequency, output, forecast) for edge in (spans.time, spans.end)]
+    edges = np.unique(
+        np.clip(np.concatenate([steps, *changes, reported.edges_ms, *cuts]), steps[0], steps[-1])
+    )
     time = edges[:-1]
 
     deviation, measured = values_at(frequency, time) - station.pfr.nominal_hz, values_at(output, time)
     renewable = np.where(np.isnan(measured), values_at(forecast, time), measured)
-    available_mw = np.fmin(values_at(available, time), station.battery.power_mw)
-    export_mw = np.fmin(values_at(export, time), station.export_limit_mw)
+    limits = reported.at(time)
     step = np.searchsorted(steps, time, side="right") - 1
     return Conditions(
         time,
@@ -91,6 +91,7 @@ def read_conditions(
         ~np.isnan(deviation),
         renewable,
         ~np.isnan(measured),
-        available_mw,
-        *station.power_limits(renewable, available_mw, export_mw),
+        limits.charge_mw,
+        limits.discharge_mw,
+        *limits.economic(station, renewable),
     )

@@ -40,7 +40,9 @@ def operate(
     asked = -gain_mw_per_hz * conditions.response_hz
     droop = np.clip(asked, -available, available)
     economic = np.clip(power_mw, -conditions.charge_limit_mw, conditions.discharge_limit_mw)
-    economic = np.clip(economic, -available - droop, available - droop)
+    economic = np.clip(
+        economic, -conditions.converter_charge_mw - droop, conditions.converter_discharge_mw - droop
+    )
 
     net = economic + droop
     change = battery.stored_change_mwh(np.maximum(-net, 0), np.maximum(net, 0), conditions.hours)

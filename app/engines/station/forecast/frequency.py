@@ -18,6 +18,8 @@ from app.series.view import SeriesView
 # With too little history, assume a grid livelier than Britain's, whose W has a σ of 0.044 Hz times the step.
 CAUTIOUS_MEAN_RESPONSE_HZ = 0.05
 CAUTIOUS_MAX_RESPONSE_HZ = 0.5
+LEAST_MAX_RESPONSE_HZ = 0.05
+"""However calm the history is, droop power must fit the converter this far past the deadband."""
 
 _CAUTIOUS_SIGMAS = 3.0
 # A grid that has not left the deadband for two weeks still can.
@@ -59,7 +61,9 @@ def forecast_frequency(
         integral_hz_s=np.where(np.isnan(their_mean), mean, their_mean).round(6).tolist(),
         sigma_hz_s=np.where(np.isnan(their_sigma), model.sigma, their_sigma).round(6).tolist(),
         spread_hz_s=np.where(np.isnan(their_sigma), spread, their_sigma).round(6).tolist(),
-        max_response_hz=largest_hz if hard_limit_hz is None else station.pfr.response_hz(hard_limit_hz),
+        max_response_hz=max(largest_hz, LEAST_MAX_RESPONSE_HZ)
+        if hard_limit_hz is None
+        else station.pfr.response_hz(hard_limit_hz),
         reach=reach,
         ar_coefficients=model.coefficients.tolist(),
         history_hours=history.hours,

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from app.engines.station.config import Station
+from app.engines.station.forecast.screening import frozen, spikes
 from app.series.grid import Floats, TimeGrid, from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import integrals
@@ -61,6 +62,7 @@ def read_history(station: Station, series: SeriesView, until: datetime) -> Frequ
     minutes = TimeGrid(end - HISTORY, 60, HISTORY // timedelta(minutes=1))
     edges = minutes.edges_ms
     samples = series.held(SeriesKind.FREQUENCY, minutes.start, end)
+    samples = samples.where(~(spikes(samples, station.pfr.nominal_hz) | frozen(samples)))
     inside = np.clip(samples.end, edges[0], edges[-1]) - np.maximum(samples.time, edges[0])
     samples = replace(samples, time=np.maximum(samples.time, edges[0]), duration=inside).where(inside > 0)
     deviation = samples.value - station.pfr.nominal_hz

@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 from app.engines.components.storage.battery import Battery
 from app.engines.station.schedule import Schedule, Step
 from app.schema import Schema
+from app.series.grid import to_ms
 
 
 class Version(Protocol):
@@ -26,6 +27,7 @@ class Hold(Schema):
     since: datetime
     until: datetime
     reason: str | None = None
+    placed_by: str | None = None
 
 
 _Version = TypeVar("_Version", bound=Version, covariant=True)
@@ -36,6 +38,7 @@ class Timeline(Generic[_Version]):
     versions: Sequence[_Version]
     """Oldest first."""
     holds: Sequence[Hold] = ()
+    """Oldest first. Where two overlap, the newer one governs."""
 
     def governing(self, at: datetime) -> _Version | None:
         """The newest version that covers the moment."""
@@ -52,11 +55,19 @@ class Timeline(Generic[_Version]):
         return schedule.steps[(at - schedule.effective_from) // timedelta(seconds=schedule.step_seconds)]
 
     def hold(self, at: datetime) -> Hold | None:
-        return next((hold for hold in self.holds if hold.since <= at < hold.until), None)
+        return next((hold for hold in reversed(self.holds) if hold.since <= at < hold.until), None)
 
     def power_mw(self, at: datetime) -> float | None:
         order = self.hold(at) or self.step(at)
         return order.power_mw if order else None
+
+    def changes_ms(self) -> list[int]:
+        """Every instant at which a step or a hold begins or ends."""
+        changes = [to_ms(moment) for hold in self.holds for moment in (hold.since, hold.until)]
+        for schedule in (version.schedule for version in self.versions):
+            first, last = to_ms(schedule.effective_from), to_ms(schedule.effective_until)
+            changes += range(first, last + 1, 1000 * schedule.step_seconds)
+        return changes
 
     def project_soc(self, battery: Battery, soc: float, start: datetime, end: datetime) -> float:
         """Follow the orders in force from `start` to `end`. The battery stops at its limits."""

@@ -109,8 +109,8 @@ def _charge_mw(case: PlanCase, share: float) -> Floats:
     if case.initial.renewable_mw is not None:
         soon = _period_of_step(case) <= 60 // case.station.schedule.replan_minutes
         output[soon] = np.minimum(output[soon], case.initial.renewable_mw)
-    firm = np.minimum(output, share * output) + case.station.import_limit_mw
-    return np.clip(firm, 0.0, case.available_power_mw)
+    firm = np.minimum(output, share * output) + case.limits.import_mw
+    return np.clip(firm, 0.0, case.limits.charge_mw)
 
 
 def _exposure(case: PlanCase, *, by_time_of_day: bool) -> _Exposure:

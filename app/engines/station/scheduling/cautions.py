@@ -88,6 +88,14 @@ def _power(case: PlanCase, steps: Sequence[Step]) -> Iterator[tuple[str, str]]:
 
 
 def _droop(case: PlanCase, coefficient: float, droop: DroopRange) -> Iterator[tuple[str, str]]:
+    if case.droop_coefficient is None and droop.limited_by(case, coefficient) == "converter_power":
+        weakest = min((power for power in case.available_power_mw if power > 0), default=0.0)
+        if weakest < case.station.battery.power_mw:
+            yield (
+                "droop_derated",
+                f"The day's droop coefficient is {coefficient:.2f}, because only {weakest:g} MW is available "
+                "in some steps. It is not raised again once the day has begun.",
+            )
     if case.in_service.any() and coefficient > droop.converter * (1 + _ESTIMATE_DRIFT):
         yield (
             "droop_exceeds_converter",

@@ -27,10 +27,13 @@ def _differ(one: float | None, other: float | None, slack: float) -> bool:
 
 
 def _power_range(case: PlanCase, k: int) -> tuple[float, float]:
-    station, output, available = case.station, case.renewable_mw[k], case.available_power_mw[k] * case.trades
-    to_import = station.import_limit_mw + (0.0 if output is None else output)
+    station, output, available = case.station, case.renewable_mw[k], case.available_power_mw
+    charge = (case.charge_limit_mw or available)[k] * case.trades
+    discharge = (case.discharge_limit_mw or available)[k] * case.trades
+    from_grid = case.import_limit_mw[k] if case.import_limit_mw else station.import_limit_mw
+    to_import = from_grid + (0.0 if output is None else output)
     to_export = case.export_limit_mw[k] - (station.renewable.rated_power_mw if output is None else output)
-    return -min(available, max(to_import, 0.0)), min(available, max(to_export, 0.0))
+    return -min(charge, max(to_import, 0.0)), min(discharge, max(to_export, 0.0))
 
 
 def _timing(case: PlanCase, schedule: Schedule) -> _Findings:
@@ -53,7 +56,9 @@ def _droop(case: PlanCase, schedule: Schedule) -> _Findings:
             f"The coefficient {coefficient:g} is outside {pfr.droop_min:g} to {pfr.droop_max:g}.",
         )
     needed = gain * case.frequency.max_response_hz
-    weakest = min((power for power in case.available_power_mw if power > 0), default=0.0)
+    weakest = min(
+        (power for power in case.lasting_power_mw or case.available_power_mw if power > 0), default=0.0
+    )
     if coefficient > pfr.droop_min and needed > weakest * (1 + _RELATIVE):
         yield "droop_power", f"The largest deviation needs {needed:g} MW, and {weakest:g} MW is available."
 

@@ -10,13 +10,15 @@ from app.engines.station.case import PlanCase, PlanKind
 from app.engines.station.config import Station
 from app.engines.station.forecast.frequency import forecast_frequency, history_warnings
 from app.engines.station.forecast.history import read_history
+from app.engines.station.orders.belief import Belief
 from app.engines.station.orders.timeline import Timeline, Version
-from app.engines.station.scheduling.starting_point import Occasion, find_starting_point
+from app.engines.station.scheduling.limit_outlook import limit_outlook
+from app.engines.station.scheduling.starting_point import Occasion, find_starting_point, present_output
 from app.engines.station.tariff import tariff_prices
 from app.errors import InvalidInput
 from app.series.grid import Floats, TimeGrid
 from app.series.kinds import SeriesKind
-from app.series.resample import step_means, step_minima
+from app.series.resample import step_means
 from app.series.view import SeriesView
 
 _PERSISTENCE = timedelta(hours=2)
@@ -30,6 +32,8 @@ class Briefing:
     series: SeriesView
     timeline: Timeline[Version]
     occasion: Occasion
+    belief: Belief | None = None
+    """At the occasion's `present`. The default follows the series and the timeline up to then."""
 
     def day_ahead(self, frozen_droop: float | None = None) -> PlanCase:
         return self._case("day_ahead", frozen_droop)
@@ -52,12 +56,15 @@ class Briefing:
         return self.station.day(self.station.date_of(start)).since(start)
 
     def _case(self, kind: PlanKind, droop_coefficient: float | None) -> PlanCase:
-        station, series, grid = self.station, self.series, self.grid
+        series, grid = self.series, self.grid
+        outlook = limit_outlook(self.station, series, grid, self.occasion.present)
+        station, limits = self.station.with_capacity(outlook.capacity_mwh), outlook.limits
+        passing = droop_coefficient is None and not np.array_equal(outlook.lasting_mw, limits.available_mw)
         if kind == "holding":
             price, renewable = prices(station, series, grid), self._with_persistence(self._forecast())
         else:
             price, renewable = self.require_inputs()
-        initial, warnings = find_starting_point(station, series, self.timeline, self.occasion)
+        initial, warnings = find_starting_point(station, series, self.timeline, self.occasion, self.belief)
         history = read_history(station, series, self.occasion.measured_until)
         if station.pfr.droop_max > 0:
             warnings += history_warnings(station, history, self.occasion.present)
@@ -72,21 +79,19 @@ class Briefing:
             droop_limited_by=current.schedule.droop_limited_by if current else "fallback",
             price=with_nulls(price),
             renewable_mw=with_nulls(renewable),
-            available_power_mw=self._limit(SeriesKind.BATTERY_AVAILABLE_POWER, station.battery.power_mw),
-            export_limit_mw=self._limit(SeriesKind.EXPORT_LIMIT, station.export_limit_mw),
+            available_power_mw=limits.available_mw.tolist(),
+            charge_limit_mw=limits.charge_mw.tolist(),
+            discharge_limit_mw=limits.discharge_mw.tolist(),
+            export_limit_mw=limits.export_mw.tolist(),
+            import_limit_mw=limits.import_mw.tolist(),
+            lasting_power_mw=outlook.lasting_mw.tolist() if passing else None,
             frequency=forecast_frequency(station, series, history, grid, self.occasion.measured_until),
             warnings=warnings,
         )
 
-    def _limit(self, kind: SeriesKind, ceiling: float) -> list[float]:
-        grid = self.grid
-        return list(
-            step_minima(self.series.read(kind, grid.start, grid.end), grid.edges_ms, ceiling).tolist()
-        )
-
     def _with_persistence(self, forecast: Floats) -> Floats:
         """With no forecast, present output is the best guess for the next two hours."""
-        output = self.series.value_at(SeriesKind.RENEWABLE_POWER, self.occasion.present)
+        output = present_output(self.series, self.occasion.present, self.occasion.present)
         soon = np.arange(len(forecast)) < _PERSISTENCE // self.grid.step
         return forecast if output is None else np.where(np.isnan(forecast) & soon, output, forecast)
 

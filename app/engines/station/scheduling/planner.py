@@ -16,6 +16,7 @@ from app.engines.station.scheduling.droop import DroopRange
 from app.engines.station.scheduling.holding import steer_soc
 from app.engines.station.scheduling.margins import Margins
 from app.engines.station.scheduling.model import forbid_overlap, money_unit, price_scale
+from app.schema import Notice
 from app.series.grid import Floats
 
 _OVERLAP_MW = 1e-7
@@ -39,6 +40,33 @@ class _Decision:
 
 
 def make_schedule(case: PlanCase, report: Report = unreported) -> Schedule:
+    schedule = _plan(_with_lasting_droop(case))
+    return schedule.model_copy(update={"violations": check_schedule(case, schedule)})
+
+
+def _with_lasting_droop(case: PlanCase) -> PlanCase:
+    """Choose the droop as if passing limits were over. The setpoint cuts it for as long as they stand."""
+    if case.lasting_power_mw is None or case.droop_coefficient is not None:
+        return case
+    lifted = {
+        "available_power_mw": case.lasting_power_mw,
+        "charge_limit_mw": None,
+        "discharge_limit_mw": None,
+    }
+    sized = _plan(case.model_copy(update=lifted))
+    detail = (
+        "A trip or a recent derating is not expected to last, so the day's droop coefficient was chosen "
+        "without it. The setpoint cuts the gain for as long as it stands."
+    )
+    chosen = {
+        "droop_coefficient": sized.droop_coefficient,
+        "droop_limited_by": sized.droop_limited_by,
+        "warnings": [*case.warnings, Notice(code="limit_may_pass", detail=detail)],
+    }
+    return case.model_copy(update=chosen)
+
+
+def _plan(case: PlanCase) -> Schedule:
     droop = DroopRange.of(case)
     is_adaptive = case.station.strategy == "adaptive"
     margins = adaptive.adaptive_margins(case, droop) if is_adaptive else paper.paper_margins(case)
@@ -52,8 +80,7 @@ def make_schedule(case: PlanCase, report: Report = unreported) -> Schedule:
         if not np.array_equal(fitted.above, margins.above):
             droop = replace(droop, highest=droop.lowest)
         decision = _optimise(build(case, droop, fitted), case, droop)
-    schedule = _describe(case, droop, margins, decision)
-    return schedule.model_copy(update={"violations": check_schedule(case, schedule)})
+    return _describe(case, droop, margins, decision)
 
 
 def _optimise(model: ConcreteModel, case: PlanCase, droop: DroopRange) -> _Decision:
@@ -123,6 +150,7 @@ def _describe(case: PlanCase, droop: DroopRange, margins: Margins, decision: _De
         droop_limited_by=droop.limited_by(case, coefficient),
         max_response_hz=case.frequency.max_response_hz,
         initial_soc=case.initial.soc,
+        initial_soc_source=case.initial.source,
         expected=Expected.of(steps, station.step_seconds),
         status=decision.outcome.status,
         gap=decision.outcome.gap,

@@ -23,7 +23,10 @@ SeriesName = Literal[
     "price",
     "frequency_integral_forecast",
     "battery_available_power",
+    "battery_charge_limit",
+    "battery_discharge_limit",
     "export_limit",
+    "import_limit",
 ]
 
 

@@ -13,17 +13,19 @@ from app.errors import InvalidInput
 from app.schema import Notice
 from app.series.grid import Ints, local_moment, to_ms
 from app.series.intake import take_in
-from app.series.kinds import SeriesKind
+from app.series.kinds import LIMITS, SeriesKind
 from app.series.samples import Samples
+from app.series.tracks import MemoryTracks, Tracks, early_track, standing_track
 from app.series.upload import SeriesBody
-from app.series.versions import newest_samples, newest_spans
-from app.series.view import MemoryTracks, SeriesView, Tracks, standing_track
+from app.series.versions import newest_samples, newest_spans, unretracted
+from app.series.view import SeriesView
 
 _USUAL_ISSUE = time(11)
 _HOUR_MS = 3_600_000
 _FORECASTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST, SeriesKind.FREQUENCY_INTEGRAL_FORECAST)
 _MEASURED = (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_POWER)
-_LIMITS = (SeriesKind.BATTERY_AVAILABLE_POWER, SeriesKind.EXPORT_LIMIT)
+# The replayed battery has its rated capacity throughout.
+_LIMITS = tuple(kind for kind in LIMITS if kind is not SeriesKind.BATTERY_CAPACITY)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ def attach_stored(case: BacktestCase, station: Station, stored: Tracks) -> Backt
     """Copy what the backtest needs, so that it can run far from the database."""
     start, end = to_ms(station.day(case.first_day).start), to_ms(station.day(case.last_day).end)
     learning = to_ms(day_ahead_due(station, case.first_day) - HISTORY)
-    tracks: dict[str, Samples] = {kind: stored.between(kind, start, end) for kind in (*_FORECASTS, *_LIMITS)}
+    tracks: dict[str, Samples] = {
+        kind: stored.between(kind, start, end) for kind in (*_FORECASTS, *_LIMITS, *map(early_track, _LIMITS))
+    }
     tracks[SeriesKind.FREQUENCY] = stored.between(SeriesKind.FREQUENCY, learning, end)
     tracks[SeriesKind.RENEWABLE_POWER] = stored.between(SeriesKind.RENEWABLE_POWER, start - _HOUR_MS, end)
     for track in map(standing_track, _LIMITS):
@@ -74,7 +78,7 @@ def open_record(case: BacktestCase) -> Record:
             warnings.append(Notice(code="stored_after_the_fact", detail=detail))
     for kind in _MEASURED:
         # A measurement is known once it has been taken, whenever it was uploaded. A mean takes its step.
-        samples = newest_samples(tracks.get(kind, Samples.join([])))
+        samples = unretracted(newest_samples(tracks.get(kind, Samples.join([]))))
         tracks[kind] = replace(samples, issued=samples.time if kind is SeriesKind.FREQUENCY else samples.end)
     return Record(station, MemoryTracks(tracks), warnings)
 
@@ -120,4 +124,4 @@ def _usual_issue(station: Station, days: list[date], times: Ints) -> Ints:
 def _known_only_afterwards(versions: Samples) -> Samples:
     first = newest_spans(replace(versions, issued=-versions.issued, sequence=-versions.sequence))
     first = replace(first, issued=-first.issued, sequence=-first.sequence)
-    return first.where(first.issued > first.time)
+    return unretracted(first.where(first.issued > first.time))

@@ -7,7 +7,8 @@ from app.engines.station.accounts.conditions import read_conditions
 from app.engines.station.accounts.ledger import Ledger
 from app.engines.station.accounts.plant import operate
 from app.series.samples import Samples
-from app.series.view import MemoryTracks, SeriesView
+from app.series.tracks import MemoryTracks
+from app.series.view import SeriesView
 from tests.support.stations import DAY, spans, station
 
 CONFIG = station(pfr={"deadband_hz": 0}, battery={"wear_cost_per_mwh": 10})

@@ -49,13 +49,13 @@ def test_a_drifting_history_never_gives_an_exploding_forecast():
     assert np.abs(fit(history).forecast(history, 200)[0]).max() <= history[-1]
 
 
-@pytest.mark.parametrize(("mode", "response_hz"), [("offset", 0.017), ("step", 0.05)])
+@pytest.mark.parametrize(("mode", "response_hz"), [("offset", 0.067), ("step", 0.1)])
 def test_the_deadband_is_applied_before_the_integral(mode, response_hz):
     config = station(strategy="paper", pfr={"deadband_mode": mode})
     end = to_ms(config.day(DAY).start)
     time = np.arange(end - 86_400_000, end, 10_000)
-    # Each step has 300 s at +0.05 Hz, and 600 s on the edge of the band.
-    frequency = Samples.of(time, np.where(time % 900_000 < 300_000, 50.05, 49.967), 10_000)
+    # Each step has 300 s at +0.1 Hz, and 600 s on the edge of the band.
+    frequency = Samples.of(time, np.where(time % 900_000 < 300_000, 50.1, 49.967), 10_000)
     outlook = briefing(config, frequency=frequency).day_ahead().frequency
     assert outlook.max_response_hz == pytest.approx(response_hz)
     assert np.hypot(outlook.integral_hz_s[0], outlook.sigma_hz_s[0]) == pytest.approx(

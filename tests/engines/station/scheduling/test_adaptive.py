@@ -9,7 +9,8 @@ from app.engines.station.forecast import excursions
 from app.engines.station.forecast.history import read_history
 from app.series.grid import to_ms
 from app.series.samples import Samples
-from app.series.view import MemoryTracks, SeriesView
+from app.series.tracks import MemoryTracks
+from app.series.view import SeriesView
 from tests.support.stations import DAY, briefing, codes, column, day_ahead, hour_ahead, station
 
 NO_DEADBAND = {"deadband_hz": 0}

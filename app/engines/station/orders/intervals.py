@@ -1,0 +1,139 @@
+"""A station's telemetry and limits, cut into the intervals over which its orders are followed."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from app.engines.station.config import Station
+from app.engines.station.forecast.screening import FROZEN_MS, frozen, spikes
+from app.engines.station.limits import ReportedLimits
+from app.engines.station.orders.clamps import Surroundings
+from app.series.grid import Floats, Ints
+from app.series.kinds import SeriesKind
+from app.series.resample import integrals, values_at
+from app.series.samples import HOLD_MS, OPEN_END_MS, Samples
+from app.series.view import SeriesView
+
+MINUTE_MS = 60_000
+LOOK_BACK_MS = FROZEN_MS + HOLD_MS
+"""How far before its start a range is read."""
+
+_LEAST_COVERAGE = 0.9
+_MOST_READINGS, _THINNED_MS = 2000, 10_000
+_SURROUNDINGS = (
+    SeriesKind.BATTERY_AVAILABLE_POWER,
+    SeriesKind.BATTERY_CHARGE_LIMIT,
+    SeriesKind.BATTERY_DISCHARGE_LIMIT,
+    SeriesKind.EXPORT_LIMIT,
+    SeriesKind.IMPORT_LIMIT,
+)
+
+
+class Interval(NamedTuple):
+    """The means over one interval. NaN stands for what is not reported."""
+
+    start_ms: int
+    end_ms: int
+    soc_reading: float
+    """Taken at the start."""
+    capacity_mwh: float
+    charge_mw: float
+    discharge_mw: float
+    response_hz: float
+    response_size_hz: float
+    around: Surroundings
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    intervals: list[Interval]
+    """The last one ends where the range does, and may have no length."""
+    frequency_spikes: Samples
+    frequency_frozen: Samples
+
+
+def read_telemetry(
+    station: Station, series: SeriesView, start_ms: int, end_ms: int, cuts_ms: list[int]
+) -> Telemetry:
+    """Only what was measured by `end_ms`. An interval begins at each SOC reading and at each cut."""
+    soc = _soc_readings(series, start_ms, end_ms)
+    power = _until_next(series.from_last(SeriesKind.BATTERY_POWER, start_ms, end_ms + 1))
+    frequency = _until_next(series.instants(SeriesKind.FREQUENCY, start_ms - LOOK_BACK_MS, end_ms + 1))
+    spiking = spikes(frequency, station.pfr.nominal_hz)
+    output = series.from_last(SeriesKind.RENEWABLE_POWER, start_ms, end_ms + 1).held()
+    forecast = series.spans(SeriesKind.RENEWABLE_FORECAST, start_ms, end_ms + 1)
+    limits = ReportedLimits.read(station, series, start_ms, end_ms + 1)
+
+    changes = [
+        soc.time,
+        limits.edges_ms,
+        forecast.time,
+        forecast.end,
+        *map(_coarse_edges, (power, frequency, output)),
+    ]
+    starts = np.unique(np.concatenate([np.array([start_ms, *cuts_ms], dtype=np.int64), *changes]))
+    starts = starts[(starts >= start_ms) & (starts <= end_ms)]
+    edges = np.append(starts, end_ms)
+
+    readings = np.full(len(starts), np.nan)
+    readings[np.searchsorted(starts, soc.time)] = soc.value
+    (output_mw,) = _means(output, edges, output.value)
+    output_mw[-1] = values_at(output, edges[-1:])[0]
+    output_mw = np.where(np.isnan(output_mw), values_at(forecast, starts), output_mw)
+    believed = frequency.where(~spiking)
+    response = station.pfr.past_deadband(believed.value - station.pfr.nominal_hz)
+    columns = (
+        starts,
+        edges[1:],
+        readings,
+        np.nan_to_num(
+            values_at(limits.spans[SeriesKind.BATTERY_CAPACITY], starts), nan=station.battery.energy_mwh
+        ),
+        *_means(power, edges, np.maximum(-power.value, 0.0), np.maximum(power.value, 0.0)),
+        *_means(believed, edges, response, np.abs(response)),
+    )
+    around = np.column_stack([*(values_at(limits.spans[kind], starts) for kind in _SURROUNDINGS), output_mw])
+    rows = zip(
+        *(column.tolist() for column in columns), map(Surroundings._make, around.tolist()), strict=True
+    )
+    recent = frequency.time >= start_ms
+    return Telemetry(
+        list(map(Interval._make, rows)), frequency[spiking & recent], frequency[frozen(frequency) & recent]
+    )
+
+
+def _soc_readings(series: SeriesView, start_ms: int, end_ms: int) -> Samples:
+    """A reading that is dated a little after its own arrival was taken by the time that it arrived."""
+    readings = series.instants(SeriesKind.SOC, start_ms, end_ms + 1 + HOLD_MS)
+    early = (readings.issued < readings.time) & (readings.time <= readings.issued + HOLD_MS)
+    readings = replace(readings, time=np.where(early, readings.issued, readings.time))
+    readings = readings[np.argsort(readings.time, kind="stable")]
+    readings = readings.where((readings.time >= start_ms) & (readings.time <= end_ms))
+    # A backlog is followed at one reading in ten seconds, which is ample to see every fault that lasts.
+    slot = readings.time
+    if len(readings) > _MOST_READINGS:
+        slot = np.where(slot < slot[-1] - HOLD_MS, slot - slot % _THINNED_MS, slot)
+    return readings.where(np.diff(slot, append=OPEN_END_MS) > 0)
+
+
+def _until_next(readings: Samples) -> Samples:
+    """Each lasts until the next. Before a gap, it lasts only for its own step: the order may have changed."""
+    until_next = np.diff(readings.time, append=OPEN_END_MS)
+    bridged = until_next <= np.maximum(readings.duration, HOLD_MS)
+    return replace(readings, duration=np.where(bridged, until_next, readings.duration))
+
+
+def _coarse_edges(spans: Samples) -> Ints:
+    """Each minute with a sample, both sides of each gap, and the last sample."""
+    time, end = spans.time, spans.end
+    gap = np.flatnonzero(time[1:] > end[:-1])
+    return np.concatenate(
+        [np.unique(time - time % MINUTE_MS), end[gap], time[gap + 1], time[:1], time[-1:], end[-1:]]
+    )
+
+
+def _means(spans: Samples, edges_ms: Ints, *columns: Floats) -> list[Floats]:
+    seconds, *totals = integrals(spans, edges_ms, np.ones(len(spans)), *columns)
+    seconds[(seconds <= 0) | (seconds < _LEAST_COVERAGE * np.diff(edges_ms) / 1000)] = np.nan
+    return [total / seconds for total in totals]

@@ -1,0 +1,184 @@
+"""What is wrong with a station now, or showed in the telemetry that was just followed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from sqlalchemy import Connection
+
+from app.engines.station.config import Station
+from app.engines.station.orders.belief import Fault, Sighting
+from app.engines.station.scheduling.starting_point import STALE_SOC
+from app.engines.station.scheduling.timetable import day_ahead_due
+from app.operations.plans.following import StationState
+from app.operations.plans.in_force import versions_of_day
+from app.operations.plans.requests import DAY_AHEAD, HOUR_AHEAD
+from app.series.grid import from_ms, to_ms
+from app.series.kinds import SeriesKind
+from app.series.tracks import CLOCK_LEAD
+from app.store import jobs
+from app.store.alarms import Severity
+from app.store.jobs import JobRecord
+from app.store.stations import StationRecord
+
+QUIET = timedelta(minutes=10)
+"""How long a fault that comes and goes must stay away before its alarm clears."""
+
+JUDGED_BY = {
+    "soc_implausible": SeriesKind.SOC,
+    "not_following": SeriesKind.BATTERY_POWER,
+    "frequency_implausible": SeriesKind.FREQUENCY,
+}
+"""Only good readings of this kind clear the alarm. Silence does not."""
+CLEAR_SLOWLY = {*JUDGED_BY, "clock_skew", "soc_out_of_limits"}
+OF_PLANS = {"no_plan", "holding_plan", "tomorrow_unplanned", "day_ahead_failed", "hour_ahead_failed"}
+
+_GRACE = timedelta(minutes=2)
+_FAULTS: dict[Fault, tuple[Severity, str, str]] = {
+    "soc_jumped": (
+        "warning",
+        "soc_implausible",
+        "SOC read {reported:.3f} at {time}, where {expected:.3f} was expected. A jump is believed once it "
+        "has lasted a minute.",
+    ),
+    "soc_stuck": (
+        "warning",
+        "soc_implausible",
+        "SOC still reads {reported:.3f} at {time}, although energy should have flowed. The reading is stuck, "
+        "or the battery is not moving. Orders use an estimate of {expected:.3f}.",
+    ),
+    "not_following": (
+        "critical",
+        "not_following",
+        "The battery delivered {reported:.3g} MW at {time}, and was told {expected:.3g} MW, droop included.",
+    ),
+    "frequency_spike": (
+        "warning",
+        "frequency_implausible",
+        "Frequency jumped to {reported:.3f} Hz at {time}, faster than a grid can move. Plans leave it out.",
+    ),
+    "frequency_frozen": (
+        "warning",
+        "frequency_implausible",
+        "Frequency has read {reported:.3f} Hz for over 20 minutes at {time}. Plans leave that time out.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Severity
+    code: str
+    detail: str
+    first: datetime
+    last: datetime
+
+
+def data_findings(station: Station, state: StationState) -> list[Finding]:
+    now = state.at
+    present = [*_silences(station, state), *_soc_outside_limits(station, state), *_hold(station, state)]
+    return [
+        *_episodes(station, state.followed.sightings),
+        *_clock_skew(state),
+        *(Finding(*found, now, now) for found in present),
+    ]
+
+
+def plan_findings(connection: Connection, record: StationRecord, state: StationState) -> list[Finding]:
+    return [Finding(*found, state.at, state.at) for found in _plan_faults(connection, record, state)]
+
+
+_Found = Iterator[tuple[Severity, str, str]]
+
+
+def _show(station: Station, moment: datetime) -> str:
+    return station.local(moment).isoformat(timespec="seconds")
+
+
+def _episodes(station: Station, sightings: list[Sighting]) -> Iterator[Finding]:
+    """Sightings of one alarm with no quiet time between them are one finding."""
+    runs: dict[str, list[list[Sighting]]] = {}
+    for sighting in sorted(sightings, key=lambda one: one.time_ms):
+        of_code = runs.setdefault(_FAULTS[sighting.fault][1], [])
+        if not of_code or timedelta(milliseconds=sighting.time_ms - of_code[-1][-1].time_ms) >= QUIET:
+            of_code.append([])
+        of_code[-1].append(sighting)
+    for run in (run for of_code in runs.values() for run in of_code):
+        severity, code, text = _FAULTS[run[-1].fault]
+        last = from_ms(run[-1].time_ms)
+        detail = text.format(
+            reported=run[-1].reported + 0.0, expected=run[-1].expected + 0.0, time=_show(station, last)
+        )
+        yield Finding(severity, code, detail, from_ms(run[0].time_ms), last)
+
+
+def _clock_skew(state: StationState) -> Iterator[Finding]:
+    leads = state.series.instants(CLOCK_LEAD, to_ms(state.at - QUIET) + 1, to_ms(state.at) + 1)
+    if len(leads):
+        lead = timedelta(seconds=round(leads.value[-1]))
+        detail = f"Readings arrive dated {lead} ahead. Check the sender's clock and time zone."
+        yield Finding("warning", "clock_skew", detail, from_ms(leads.time[0]), from_ms(leads.time[-1]))
+
+
+def _silences(station: Station, state: StationState) -> _Found:
+    labels = {
+        SeriesKind.SOC: "SOC",
+        SeriesKind.FREQUENCY: "frequency",
+        SeriesKind.BATTERY_POWER: "battery power",
+    }
+    estimate = state.followed.belief.soc
+    for kind, label in labels.items():
+        reading = state.series.latest(kind, state.at)
+        if reading is None:
+            # Battery power is optional, and an SOC that is dated a little ahead already counts.
+            if kind is SeriesKind.FREQUENCY or (kind is SeriesKind.SOC and estimate is None):
+                yield "warning", f"{kind}_unknown", f"No {label} has been reported."
+        elif state.at > max(reading.time + STALE_SOC, reading.holds_until):
+            yield (
+                "warning",
+                f"stale_{kind}",
+                f"No {label} has been reported since {_show(station, reading.time)}.",
+            )
+
+
+def _soc_outside_limits(station: Station, state: StationState) -> _Found:
+    battery, estimate = station.battery, state.followed.belief.soc
+    if estimate is None:
+        return
+    tolerance = 1e-6 + 2 * estimate.noise
+    if not battery.soc_min - tolerance <= estimate.soc <= battery.soc_max + tolerance:
+        limits = f"{battery.soc_min:g} to {battery.soc_max:g}"
+        yield "critical", "soc_out_of_limits", f"SOC is {estimate.soc:.3f}, outside {limits}."
+
+
+def _hold(station: Station, state: StationState) -> _Found:
+    if hold := state.timeline.hold(state.at):
+        until = _show(station, hold.until)
+        yield "warning", "on_hold", f"An operator holds the battery at {hold.power_mw:g} MW until {until}."
+
+
+def _plan_faults(connection: Connection, record: StationRecord, state: StationState) -> _Found:
+    now, plan = state.at, state.timeline.governing(state.at)
+    if plan is None:
+        detail = "No plan covers this moment. The battery gets zero power and the fallback droop."
+        yield "critical", "no_plan", detail
+    for warning in plan.schedule.warnings if plan else ():
+        if warning.code == "holding_plan":
+            yield "critical", warning.code, warning.detail
+    tomorrow = record.config.date_of(now) + timedelta(days=1)
+    overdue = now > day_ahead_due(record.config, tomorrow) + _GRACE
+    if overdue and not any(v.kind == "day_ahead" for v in versions_of_day(connection, record, tomorrow)):
+        yield "warning", "tomorrow_unplanned", f"{tomorrow} has no day-ahead plan yet."
+    for kind in (DAY_AHEAD, HOUR_AHEAD):
+        job = _last_run(connection, record, kind, tomorrow)
+        if job and job.error:
+            code = f"{kind.replace('-', '_')}_failed"
+            yield "warning", code, f"The last {kind} run failed. {job.error.detail}"
+
+
+def _last_run(connection: Connection, record: StationRecord, kind: str, tomorrow: date) -> JobRecord | None:
+    """A request counts only if it put a plan in force for today or tomorrow, so a dry run clears no alarm."""
+    ended = [job for job in jobs.recent(connection, 20, station_id=record.id, kind=kind) if job.has_ended]
+    days = (tomorrow - timedelta(days=1), tomorrow) if ended and ended[0].trigger == "request" else ()
+    in_force = {version.job_id for day in days for version in versions_of_day(connection, record, day)}
+    return next((job for job in ended if job.trigger != "request" or job.id in in_force), None)

@@ -1,0 +1,73 @@
+"""What to store so that standing limits count by their time of measurement, whenever they arrive."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.series.grid import from_ms
+from app.series.kinds import SeriesKind
+from app.series.resample import step_minima
+from app.series.samples import OPEN_END_MS, Samples
+from app.series.tracks import CLOCK_LEAD, repeats_track, standing_track
+from app.series.versions import newest_samples
+from app.series.view import SeriesView
+
+DOUBT_MS = 900_000
+"""A limit that is dated up to this far ahead may be a reading from a clock that is wrong."""
+
+_LONGEST_LEAD_MS = 15 * 3_600_000
+"""A wrong time zone explains no more."""
+
+
+def doubt_ms(series: SeriesView, at_ms: int) -> int:
+    """The doubt reaches further while the station's measurements are dated further ahead."""
+    leads = series.instants(CLOCK_LEAD, at_ms - DOUBT_MS, at_ms + 1).value
+    return DOUBT_MS + min(int(1000 * leads.max(initial=0.0)), _LONGEST_LEAD_MS)
+
+
+def restates(known: SeriesView, kind: SeriesKind, sent: Samples) -> bool:
+    """SCADA may send the same limit every second, singly or in batches. Only the first is news."""
+    standing = known.standing(kind, int(sent.time[0]), int(sent.time[-1]) + 1)
+    covers = len(standing) and standing.time[0] <= sent.time[0]
+    return bool(covers and (np.append(standing.value, sent.value) == sent.value[0]).all())
+
+
+def repeats_that_now_count(series: SeriesView, kind: SeriesKind, start_ms: int) -> Samples:
+    """After a change from `start_ms` on: the repeats that no longer repeat the value before them."""
+    repeats = series.instants(repeats_track(kind), start_ms, OPEN_END_MS)
+    if not len(repeats):
+        return repeats
+    standing = series.standing(kind, start_ms - 1, int(repeats.time[-1]) + 1)
+    repeats = repeats.where(~np.isin(repeats.time, standing.time))
+    merged = newest_samples(Samples.join([standing, repeats]))
+    differs = np.diff(merged.value, prepend=np.nan) != 0
+    return merged[differs & np.isin(merged.time, repeats.time)]
+
+
+def early_limit(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) -> Samples:
+    """The lowest of the values whose time is in doubt, from now until that time, if it lowers anything."""
+    doubtful = sent[(sent.time > now_ms) & (sent.time <= now_ms + doubt_ms(series, now_ms))]
+    if not len(doubtful):
+        return doubtful
+    lowest = int(np.argmin(doubtful.value))
+    value, until_ms = float(doubtful.value[lowest]), int(doubtful.time[lowest])
+    spans = series.read(kind, from_ms(now_ms), from_ms(until_ms))
+    edges = np.unique(np.clip(np.concatenate([[now_ms, until_ms], spans.time, spans.end]), now_ms, until_ms))
+    if step_minima(spans, edges, np.inf).max() <= value:
+        return doubtful[:0]
+    return Samples.of([now_ms], value, until_ms - now_ms)
+
+
+def overtaken(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) -> Samples:
+    """Retractions of higher readings that were dated ahead of these, and had arrived before these were taken.
+
+    Left in place, such a reading would lift a trip that happened after it.
+    """
+    time_ms, value = int(sent.time[-1]), float(sent.value[-1])
+    if time_ms > now_ms + DOUBT_MS:
+        return sent[:0]
+    later = series.instants(standing_track(kind), time_ms + 1, now_ms + DOUBT_MS + _LONGEST_LEAD_MS)
+    later = later.where((later.issued <= time_ms) & (later.value > value))
+    doubt = np.array([doubt_ms(series, issued) for issued in later.issued.tolist()], dtype=np.int64)
+    later = later.where(later.time <= later.issued + doubt)
+    return replace(later, value=np.full(len(later), np.nan))

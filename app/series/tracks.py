@@ -1,0 +1,79 @@
+"""Where a station's values are kept. A track holds every version of every value, unresolved.
+
+Most values go on the track that is named as their kind. A version whose value is NaN retracts
+what lies under it.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Protocol
+
+import numpy as np
+
+from app.series.kinds import SeriesKind
+from app.series.samples import HOLD_MS, Samples
+
+CLOCK_LEAD = "clock_lead"
+"""At each arrival of readings that were dated in the future: how far, in seconds."""
+
+
+def standing_track(kind: SeriesKind) -> str:
+    """A limit's open-ended values."""
+    return f"{kind}.standing"
+
+
+def repeats_track(kind: SeriesKind) -> str:
+    """Readings that only restated the standing limit. They matter once an older reading arrives late."""
+    return f"{kind}.repeats"
+
+
+def early_track(kind: SeriesKind) -> str:
+    """Lower limits that were dated a little ahead, each from its arrival until its own time."""
+    return f"{kind}.early"
+
+
+class Tracks(Protocol):
+    def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
+        """At least the entries that touch this range."""
+
+    def backwards(self, track: str, at_ms: int) -> Iterator[Samples]:
+        """At least the entries up to this time, in blocks, the latest block first."""
+
+
+class MemoryTracks:
+    def __init__(self, tracks: Mapping[str, Samples]) -> None:
+        self._tracks = {name: s[np.argsort(s.time, kind="stable")] for name, s in tracks.items() if len(s)}
+        self._longest_ms = {name: int(s.duration.max()) for name, s in self._tracks.items()}
+
+    def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
+        if track not in self._tracks:
+            return Samples.join([])
+        samples = self._tracks[track]
+        first, last = np.searchsorted(samples.time, [start_ms - self._longest_ms[track], end_ms])
+        return samples[first:last]
+
+    def backwards(self, track: str, at_ms: int) -> Iterator[Samples]:
+        samples = self._tracks.get(track, Samples.join([]))
+        last = int(np.searchsorted(samples.time, at_ms, side="right"))
+        while last:
+            first = int(np.searchsorted(samples.time, samples.time[max(0, last - 1000)]))
+            yield samples[first:last]
+            last = first
+
+
+class WatchedTracks:
+    """Notes the first instant after `at_ms` at which anything read begins, ends or goes stale."""
+
+    def __init__(self, tracks: Tracks, at_ms: int, horizon_ms: int) -> None:
+        self._tracks, self._at_ms, self.next_change_ms = tracks, at_ms, horizon_ms
+
+    def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
+        return self._note(self._tracks.between(track, start_ms, end_ms))
+
+    def backwards(self, track: str, at_ms: int) -> Iterator[Samples]:
+        return map(self._note, self._tracks.backwards(track, at_ms))
+
+    def _note(self, samples: Samples) -> Samples:
+        if len(samples):
+            edges = np.concatenate([samples.time, samples.end, samples.time + HOLD_MS, samples.issued])
+            self.next_change_ms = int(edges[edges > self._at_ms].min(initial=self.next_change_ms))
+        return samples
