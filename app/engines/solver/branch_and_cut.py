@@ -72,6 +72,8 @@ class BranchAndCut:
         self._integers = np.unique(np.concatenate([choice.columns.ravel() for choice in choices]))
         self._open = [_Node(-np.inf)]
         self._closed_bound, self._nodes = np.inf, 0
+        self.first_bound = -np.inf
+        """Of the linear relaxation, before any cut."""
 
     @property
     def bound(self) -> float:
@@ -152,6 +154,8 @@ class BranchAndCut:
     def _tighten(self, node: _Node) -> Values | None:
         """Add cuts for as long as they raise the bound enough."""
         is_root, values = not node.limits, self._solve(node)
+        if is_root:
+            self.first_bound = node.bound
         for turn in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
             before, thorough = node.bound, is_root and turn < _THOROUGH_ROOT_ROUNDS
             if values is None:

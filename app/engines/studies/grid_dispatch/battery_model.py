@@ -31,11 +31,13 @@ class BatteryModel:
         self.sfr_mw = series(block, "sfr_mw", [mw * ("sfr" in offers) for mw in case.sfr_required_mw])
         self.wind_reserve_mw = series(block, "wind_reserve_mw", [mw * peak for mw in wind_risk_mw])
         self.power_mw = [out - into for out, into in zip(self.discharge_mw, self.charge_mw, strict=True)]
-        self.spinning_mw = [rating - power if peak else 0 for power in self.power_mw]
+        self.spinning_mw: list[Any] = [rating - power if peak else 0 for power in self.power_mw]
         self._share_converter()
         stored = self._balance_energy()
-        if case.model == "secure":
-            self._keep_energy_for_calls(stored, wind_risk_mw)
+        lowest = self._keep_energy_for_calls(stored, wind_risk_mw) if case.model == "secure" else stored
+        self._back_frequency_reserves(lowest)
+        if case.model == "secure" and peak and any(case.spinning_required_mw):
+            self.spinning_mw = self._backed_spinning_reserve(stored)
 
     def cost(self) -> Any:
         battery = self._battery
@@ -45,6 +47,22 @@ class BatteryModel:
             + 2 * self._case.reserves.sfr_cost_per_mwh * quicksum(self.sfr_mw)
             + battery.wear_cost_per_mwh * quicksum(self.charge_mw + self.discharge_mw)
         )
+
+    @property
+    def loss_share(self) -> float:
+        """Of a charge, over the round trip."""
+        return 1 - self._battery.charge_efficiency * self._battery.discharge_efficiency
+
+    @property
+    def most_loss_mw(self) -> float:
+        """Charge and SFR share the rating, and so do FFR and PFR on top of a full charge."""
+        battery = self._battery
+        burst_s = max(battery.ffr_duration_s, battery.pfr_duration_s) if self._case.frequency else 0.0
+        return battery.power_mw * (self.loss_share + 2 * burst_s / self._case.step_seconds)
+
+    def reserve_loss_mw(self, t: int) -> Any:
+        """What the step's reserve calls use up, as the discharge that this energy would have given."""
+        return self.loss_share * self.sfr_mw[t] + self._burst_mwh(t) / self._case.step_hours
 
     def forbid_charging_while_discharging(self) -> None:
         """Eqs. A2a and A2b. Wear and losses nearly always see to it, so they are added only when needed."""
@@ -66,13 +84,41 @@ class BatteryModel:
             battery.stored_change_mwh(
                 self.charge_mw[t] + self.sfr_mw[t], self.discharge_mw[t] + self.sfr_mw[t], hours
             )
-            + battery.stored_change_mwh(0, self.ffr_mw[t], battery.ffr_duration_s / 3600)
-            + battery.stored_change_mwh(0, self.pfr_mw[t], battery.pfr_duration_s / 3600)
+            - self._burst_mwh(t) / battery.discharge_efficiency
             for t in self._steps
         ]
         stored = self._stored("stored_mwh", changes)
         stored[-1].bounds = (battery.initial_soc * battery.energy_mwh,) * 2
         return stored
+
+    def _burst_mwh(self, t: int) -> Any:
+        """What one call of FFR and PFR delivers."""
+        battery = self._battery
+        return (battery.ffr_duration_s * self.ffr_mw[t] + battery.pfr_duration_s * self.pfr_mw[t]) / 3600
+
+    def _back_frequency_reserves(self, lowest: list[Any]) -> None:
+        """A failure may come as the step starts. The balance of energy already allows for one at its end."""
+        battery = self._battery
+        self._block.bursts = rows = ConstraintList()
+        for t, before in enumerate([battery.initial_soc * battery.energy_mwh, *lowest[:-1]]):
+            if self._case.frequency:
+                rows.add(before - self._burst_mwh(t) / battery.discharge_efficiency >= battery.min_mwh)
+
+    def _backed_spinning_reserve(self, stored: list[Any]) -> list[Any]:
+        """(reserve - charge) * duration <= energy above the floor, at both ends of the step
+
+        To stop charging takes no energy.
+        """
+        battery, required = self._battery, self._case.spinning_required_mw
+        mwh_per_mw = self._case.reserves.spinning_duration_s / 3600 / battery.discharge_efficiency
+        reserve = series(self._block, "spinning_mw", self._case.per_step(2 * battery.power_mw))
+        levels = [battery.initial_soc * battery.energy_mwh, *stored]
+        self._block.spinning = rows = ConstraintList()
+        for t in self._steps:
+            rows.add(reserve[t] + self.power_mw[t] <= battery.power_mw)
+            for level in levels[t : t + 2] if required[t] and mwh_per_mw else ():
+                rows.add(level - mwh_per_mw * (reserve[t] - self.charge_mw[t]) >= battery.min_mwh)
+        return reserve
 
     def _stored(self, name: str, changes: list[Any]) -> list[Any]:
         battery = self._battery
@@ -82,11 +128,13 @@ class BatteryModel:
         add_soc_balance(self._block, stored, battery.initial_soc * battery.energy_mwh, changes)
         return stored
 
-    def _keep_energy_for_calls(self, stored: list[Any], wind_risk_mw: list[float]) -> None:
+    def _keep_energy_for_calls(self, stored: list[Any], wind_risk_mw: list[float]) -> list[Any]:
         """The SOC limits hold whether or not reserves are called, with any one step's SFR called one way.
 
         stored - largest SFR call so far - worst wind calls so far >= floor
         stored if nothing is called + largest SFR call so far <= ceiling
+
+        Returns the left side of the first, the lowest energy at the end of each step.
         """
         battery, hours = self._battery, self._case.step_hours
         scheduled = zip(self.charge_mw, self.discharge_mw, strict=True)
@@ -95,14 +143,17 @@ class BatteryModel:
         wind_calls = self._worst_wind_calls_mw(wind_risk_mw)
         mwh_per_mw = hours / battery.discharge_efficiency
         self._block.calls = rows = ConstraintList()
+        lowest = []
         for t in self._steps:
             rows.add(largest[t] >= self.sfr_mw[t])
             if t:
                 rows.add(largest[t] >= largest[t - 1])
             # `stored` already bears the upward call. What can go missing is the downward one.
             missing = hours * battery.charge_efficiency * largest[t]
-            rows.add(stored[t] - missing - mwh_per_mw * wind_calls[t] >= battery.min_mwh)
+            lowest.append(stored[t] - missing - mwh_per_mw * wind_calls[t])
+            rows.add(lowest[t] >= battery.min_mwh)
             rows.add(uncalled[t] + mwh_per_mw * largest[t] <= battery.max_mwh)
+        return lowest
 
     def _worst_wind_calls_mw(self, wind_risk_mw: list[float]) -> list[Any]:
         """At least the sum of the `budget` largest wind reserves up to each step (Bertsimas and Sim 2004).

@@ -170,6 +170,8 @@ class Reserves(Schema):
     """Of load."""
     spinning_mw: Level = 0.0
     """On top of `spinning_fraction`."""
+    spinning_duration_s: Annotated[float, Field(ge=0, le=86_400)] = 3600.0
+    """Under `secure`, stored energy counts as spinning reserve only if it lasts this long."""
     uses_ramp: bool = False
     """As in pglib-uc: a unit's reserve counts against its ramp, start-up and shutdown limits."""
     sfr_load_fraction: Fraction = 0.0

@@ -84,7 +84,7 @@ def _system(case: GridCase, schedule: Schedule, headroom: Floats) -> Iterator[No
     supply = schedule.power_mw.sum(axis=0) + battery_mw + wind + renewable
     yield from _above("power_balance", "supply and load differ by {} MW", np.abs(supply - case.load_mw))
     if case.battery and "peak" in case.battery.services:
-        headroom = headroom + case.battery.power_mw - battery_mw
+        headroom = headroom + _battery_spinning_mw(case, case.battery, held)
     yield from _above(
         "spinning_reserve", "spinning reserve is short by {} MW", case.spinning_required_mw - headroom
     )
@@ -100,6 +100,20 @@ def _system(case: GridCase, schedule: Schedule, headroom: Floats) -> Iterator[No
         lowest = forecast - (forecast - case.wind.lower_mw) * min(case.wind.budget, 1)
         cover = schedule.wind_reserve_mw.sum(axis=0) + held.wind_reserve_mw
         yield from _above("wind_reserve", "the reserve for low wind is short by {} MW", wind - lowest - cover)
+
+
+def _battery_spinning_mw(case: GridCase, battery: GridBattery, held: BatterySchedule) -> Floats:
+    by_rating: Floats = battery.power_mw - held.discharge_mw + held.charge_mw
+    if case.model == "paper" or not case.reserves.spinning_duration_s:
+        return by_rating
+    ends = stored_mwh(case, battery, held, called=True)
+    usable = np.minimum(_at_starts(battery, ends), ends) - battery.min_mwh
+    lasting = usable * battery.discharge_efficiency * 3600 / case.reserves.spinning_duration_s
+    return np.minimum(by_rating, held.charge_mw + lasting)
+
+
+def _at_starts(battery: GridBattery, ends_mwh: Floats) -> Floats:
+    return np.append(battery.initial_soc * battery.energy_mwh, ends_mwh[:-1])
 
 
 def _battery_power(battery: GridBattery, held: BatterySchedule) -> Iterator[Notice]:
@@ -133,6 +147,8 @@ def _battery_energy(case: GridCase, battery: GridBattery, held: BatterySchedule)
         )
         lowest = stored - one_call * battery.charge_efficiency - for_wind / battery.discharge_efficiency
         highest = stored_mwh(case, battery, held, called=False) + one_call / battery.discharge_efficiency
+    burst = (held.ffr_mw * battery.ffr_duration_s + held.pfr_mw * battery.pfr_duration_s) / 3600
+    lowest = np.minimum(lowest, _at_starts(battery, lowest) - burst / battery.discharge_efficiency)
     yield from _above("battery_soc", "the battery can fall below soc_min by {} MWh", battery.min_mwh - lowest)
     yield from _above(
         "battery_soc", "the battery can rise above soc_max by {} MWh", highest - battery.max_mwh

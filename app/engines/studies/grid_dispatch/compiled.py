@@ -12,6 +12,7 @@ from app.engines.solver.relaxation import Relaxation, Unsolved
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.model import DispatchModel
 from app.engines.studies.grid_dispatch.nadir_cuts import NadirCuts
+from app.engines.studies.grid_dispatch.requirements import Elastic
 from app.engines.studies.grid_dispatch.tree_search import TreeSearch
 from app.series.grid import Floats
 
@@ -21,7 +22,7 @@ _EXTRA_PER_ROUND = 5e-4
 
 class Compiled:
     def __init__(
-        self, case: GridCase, *, elastic: bool = False, one_way: bool = False, for_tree: bool = False
+        self, case: GridCase, *, elastic: Elastic = None, one_way: bool = False, for_tree: bool = False
     ) -> None:
         # A large model is millions of small objects, and none of them is garbage.
         with PauseGC():
@@ -35,6 +36,11 @@ class Compiled:
     @property
     def cut_count(self) -> int:
         return len(self._known)
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it holds nadir cuts, which can exclude a schedule that only just passes."""
+        return bool(self._known)
 
     def lazy_cuts(self, values: Values, *, thorough: bool) -> list[tuple[int, Cut]]:
         """The nadir cuts that the values violate, each with its step. The problem keeps them."""

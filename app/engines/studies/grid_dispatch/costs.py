@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from app.engines.components.thermal.checker import unit_costs
+from app.engines.components.thermal.checker import TOLERANCE_MW, unit_costs
 from app.engines.components.thermal.unit import Group
 from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.result import Costs
 from app.engines.studies.grid_dispatch.schedule import Schedule
+from app.series.grid import Floats
 
 
 def schedule_costs(case: GridCase, schedule: Schedule) -> Costs:
@@ -17,6 +18,7 @@ def schedule_costs(case: GridCase, schedule: Schedule) -> Costs:
     ]
     both_ways = 2 * case.reserves.sfr_cost_per_mwh * hours
     curtailed_mw = sum(case.wind.forecast_mw) - schedule.wind_mw.sum() if case.wind else 0.0
+    curtailed_mw += wind_lost_in_storage_mw(case, schedule).sum()
     items = {
         "fuel": sum(costs.fuel for costs in by_unit),
         "startup": sum(costs.startup for costs in by_unit),
@@ -33,6 +35,22 @@ def schedule_costs(case: GridCase, schedule: Schedule) -> Costs:
         "wind_uncertainty": wind_uncertainty_cost(case),
     }
     return Costs(**{item: round(float(cost), 6) + 0.0 for item, cost in items.items()})
+
+
+def wind_lost_in_storage_mw(case: GridCase, schedule: Schedule) -> Floats:
+    """Every loss in a step that curtails wind. In other steps, the losses that only wind can have fed."""
+    battery, held = case.battery, schedule.battery
+    if not case.wind or not battery:
+        return np.zeros(case.steps)
+    share = 1 - battery.charge_efficiency * battery.discharge_efficiency
+    bursts = (held.ffr_mw * battery.ffr_duration_s + held.pfr_mw * battery.pfr_duration_s) / case.step_seconds
+    losses = share * (held.charge_mw + held.sfr_mw) + bursts
+    reducible = (schedule.power_mw - schedule.on * [[unit.min_mw] for unit in case.units]).sum(axis=0)
+    reducible += schedule.renewable_mw - np.sum([source.min_mw for source in case.renewables], axis=0)
+    fed_by_wind = np.maximum(share * (held.charge_mw - reducible), losses - reducible)
+    curtails = case.wind.forecast_mw - schedule.wind_mw > TOLERANCE_MW
+    lost: Floats = np.clip(np.where(curtails, losses, fed_by_wind), 0.0, schedule.wind_mw)
+    return lost
 
 
 def wind_uncertainty_cost(case: GridCase) -> float:

@@ -31,6 +31,7 @@ _NO_HEURISTICS: Options = {
 _NO_HEURISTICS_NODES, _NEIGHBOURHOOD_NODES = 300, 200
 _TREE_NODES, _TREE_NODES_TO_A_SCHEDULE = 3000, 300
 _RELAXATION_ROUNDS = 3
+_SAME_COST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Dispatch:
     schedule: Schedule
     costs: Costs
     bound: float
+    strict_bound: float
+    """The bound without the nadir cuts. A search that starts from a hint may have none."""
     finished: bool
     """The search ended by itself, and not at the time limit."""
     prices: Prices
@@ -52,25 +55,36 @@ def dispatch(case: GridCase, budget: SearchBudget, hint: Floats | None = None) -
     if budget.final_deadline.has_passed:
         raise out_of_time("schedule")
     budget.report("Building the model")
+    dispatcher = None
     try:
         with suppress(_ChargesWhileDischarging):
-            return _Dispatcher(case, budget, one_way=False).run(hint)
+            return (dispatcher := _Dispatcher(case, budget, one_way=False)).run(hint)
         # The model gains variables, so the incumbent no longer fits it. The bound still holds.
         budget.incumbent = math.inf
-        return _Dispatcher(case, budget, one_way=True).run(hint)
+        return (dispatcher := _Dispatcher(case, budget, one_way=True, earlier=dispatcher)).run(hint)
     except Infeasible:
         budget.report("Looking for the requirement that cannot be met")
-        raise explain(case, budget.final_deadline) from None
+        is_proven = not (dispatcher and dispatcher.is_approximate)
+        raise explain(case, budget.final_deadline, is_proven=is_proven) from None
 
 
 class _Dispatcher:
-    def __init__(self, case: GridCase, budget: SearchBudget, *, one_way: bool) -> None:
+    def __init__(
+        self, case: GridCase, budget: SearchBudget, *, one_way: bool, earlier: "_Dispatcher | None" = None
+    ) -> None:
         self._case, self._budget, self._one_way = case, budget, one_way
         self._compiled = Compiled(case, one_way=one_way, for_tree=tree_search.suits(case) and not one_way)
         self._problem = self._compiled.problem
         self._best: Values | None = None
         # The share of the true cost that the model leaves out: the tangents' error, and cuts not yet found.
         self._model_error = 0.0
+        self._inherits_cuts = earlier is not None and earlier.is_approximate
+        self._strict_bound: float = earlier._strict_bound if earlier else -math.inf
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the budget's bound rests on nadir cuts."""
+        return self._inherits_cuts or self._compiled.is_approximate
 
     def run(self, hint: Floats | None) -> Dispatch:
         budget = self._budget
@@ -86,10 +100,13 @@ class _Dispatcher:
             finished = True
         if self._best is None or not math.isfinite(budget.bound):
             raise out_of_time("schedule")
+        self._curtail_rather_than_waste(self._best)
         budget.report("Working out the prices")
         self._problem.load(self._best)
         schedule, bound = self._compiled.model.schedule(), min(budget.bound, budget.incumbent)
-        return Dispatch(schedule, schedule_costs(self._case, schedule), bound, finished, self._prices())
+        costs, prices = schedule_costs(self._case, schedule), self._prices()
+        strict_bound = min(self._strict_bound, bound) if self.is_approximate else bound
+        return Dispatch(schedule, costs, bound, strict_bound, finished, prices)
 
     # The callbacks of the branch-and-cut search.
 
@@ -116,7 +133,9 @@ class _Dispatcher:
         if not self._compiled.tree:
             return False
         search = self._compiled.tree.search(self._problem, self, self._budget)
-        finished = search.run()
+        is_strict, finished = not self.is_approximate, search.run()
+        if is_strict:
+            self._strict_bound = search.first_bound
         if finished and not self._budget.has_solution:
             # Only the search of HiGHS may declare a case infeasible.
             self._budget.bound = -math.inf
@@ -153,6 +172,8 @@ class _Dispatcher:
                 budget.raise_bound(self._problem.solve(deadline=deadline, relaxed=True).objective)
             except Stopped:
                 return False
+            if not self.is_approximate:
+                self._strict_bound = budget.bound
             if not self._compiled.add_violated_cuts(self._problem.values()):
                 break
         return True
@@ -210,6 +231,13 @@ class _Dispatcher:
             self.accept(self._problem.values())
             if (cost := self._budget.incumbent) < before:
                 self._model_error = relative_gap(cost, objective)
+
+    def _curtail_rather_than_waste(self, best: Values) -> None:
+        """The two cost the same, so the search may have stopped at either."""
+        self._problem.load(best)
+        if (wasted := self._compiled.model.wasted_wind) and wasted.allow_curtailing():
+            self._budget.incumbent += _SAME_COST
+            self._try_commitment(self._problem.integer_values())
 
     def _prices(self) -> Prices:
         """Of the commitment that the variables hold."""

@@ -9,10 +9,11 @@ from pyomo.core import Block, ConcreteModel, Objective, quicksum, value
 from app.engines.studies.grid_dispatch import requirements as needs
 from app.engines.studies.grid_dispatch.battery_model import BatteryModel, series
 from app.engines.studies.grid_dispatch.case import GridCase
-from app.engines.studies.grid_dispatch.requirements import Requirements
+from app.engines.studies.grid_dispatch.requirements import Elastic, Requirements, Shortfall
 from app.engines.studies.grid_dispatch.schedule import BatterySchedule, Schedule
 from app.engines.studies.grid_dispatch.security import FrequencySecurity
 from app.engines.studies.grid_dispatch.unit_reserves import GridUnitModel, most_primary_mw
+from app.engines.studies.grid_dispatch.wasted_wind import WastedWind
 from app.series.grid import Floats
 
 
@@ -29,13 +30,13 @@ class DispatchModel:
     `one_way` forbids the battery to charge and discharge at once.
     """
 
-    def __init__(self, case: GridCase, *, elastic: bool = False, one_way: bool = False) -> None:
+    def __init__(self, case: GridCase, *, elastic: Elastic = None, one_way: bool = False) -> None:
         self.case, self._wind_risk_mw = case, wind_risk_mw(case)
         self.pyomo = model = ConcreteModel()
         model.requirements, model.units, model.battery = Block(), Block(range(len(case.units))), Block()
-        self.requirements = Requirements(model.requirements, elastic=elastic)
+        self.requirements = Requirements(model.requirements, elastic=elastic is not None)
         self.units = [
-            GridUnitModel(model.units[place], case, unit, self._wind_risk_mw, self.requirements)
+            GridUnitModel(model.units[place], case, unit, self._wind_risk_mw, self.requirements, elastic)
             for place, unit in enumerate(case.units)
         ]
         self.battery = (
@@ -56,11 +57,23 @@ class DispatchModel:
             if case.frequency
             else None
         )
-        model.objective = Objective(expr=self.requirements.weighted_slack() if elastic else self._cost())
+        self.wasted_wind = None
+        if self.battery and case.wind and case.wind.curtailment_cost_per_mwh and not elastic:
+            model.wasted_wind = Block()
+            self.wasted_wind = WastedWind(
+                model.wasted_wind, [self.battery], self._wind_mw, self._reducible_mw()
+            )
+        model.objective = Objective(
+            expr=self.requirements.weighted_slack(case.steps) if elastic else self._cost()
+        )
 
     def commitment(self) -> list[list[Any]]:
         """The `on` variables, by unit and step."""
         return [unit.thermal.on for unit in self.units]
+
+    def shortfalls(self) -> list[Shortfall]:
+        """Of the solution that the variables of an elastic model hold."""
+        return self.requirements.shortfalls()
 
     def schedule(self) -> Schedule:
         """The solution that the variables hold."""
@@ -74,7 +87,7 @@ class DispatchModel:
         wind_mw, wind_reserve = _values(self._wind_mw), self._wind_reserve_in_use(battery)
         if case.model == "secure" and case.frequency:
             # A governor cannot tell reserve from spare headroom, so the spare is counted as reserve.
-            headroom = np.array([_values(unit.thermal.headroom_mw) for unit in units])
+            headroom = np.array([_values(unit.headroom_mw) for unit in units])
             most = np.array([[most_primary_mw(case, unit)] for unit in case.units]) * on
             pfr = np.clip(headroom - sfr - wind_reserve, 0, most)
         power = np.array([[unit.min_mw] for unit in case.units]) * on + above
@@ -108,7 +121,7 @@ class DispatchModel:
         """headroom of the units and the battery >= requirement (Eq. 18b)"""
         rows = []
         for t, required in enumerate(self.case.spinning_required_mw):
-            held = quicksum(unit.thermal.headroom_mw[t] for unit in self.units)
+            held = quicksum(unit.headroom_mw[t] for unit in self.units)
             held += self.battery.spinning_mw[t] if self.battery else 0
             rows.append(self.requirements.hold(needs.SPINNING, t, held - required) if required else None)
         return rows
@@ -142,8 +155,17 @@ class DispatchModel:
             widest = sorted(wind.half_width_mw, reverse=True)
             worst_mw = sum(mw * min(max(wind.budget - rank, 0), 1) for rank, mw in enumerate(widest))
             curtailed_mw = sum(wind.forecast_mw) - quicksum(self._wind_mw) + worst_mw
+            curtailed_mw += self.wasted_wind.total_mw if self.wasted_wind else 0
             cost += wind.curtailment_cost_per_mwh * self.case.step_hours * curtailed_mw
         return cost
+
+    def _reducible_mw(self) -> list[Any]:
+        """The supply, other than wind, that is above its minimum."""
+        return [
+            quicksum(unit.thermal.above_min_mw[t] for unit in self.units)
+            + (renewable - renewable.lb if self.case.renewables else 0)
+            for t, renewable in enumerate(self._renewable_mw)
+        ]
 
     def _of_battery(self, field: str) -> Floats:
         return _values(getattr(self.battery, field)) if self.battery else np.zeros(self.case.steps)

@@ -12,6 +12,7 @@ from app.engines.studies.grid_dispatch.frequency import operating_points
 from app.engines.studies.grid_dispatch.model import DispatchModel
 from app.engines.studies.grid_dispatch.nadir_planes import MARGIN_HZ, tangent_planes
 from app.engines.studies.grid_dispatch.swing import simulate
+from app.engines.studies.grid_dispatch.unit_reserves import has_many_governors
 from app.series.grid import Floats
 
 # As shares of the loss. A smaller violation of a known plane does not justify another solve.
@@ -34,13 +35,14 @@ class NadirCuts:
         self._model, self._frequency, self._problem = model, frequency, problem
         self._events, units, battery = events(model.case), model.units, model.battery
         resources: list[list[Any]] = [*model.commitment(), *(unit.pfr_mw for unit in units)]
+        resources += [unit.effective_pfr_mw for unit in units]
         resources += [battery.ffr_mw, battery.pfr_mw] if battery else [[], []]
         found = [problem.columns(resource) for resource in resources]
         by_step = np.column_stack([c if c.size else np.full(model.case.steps, _ABSENT) for c in found])
         self._resources = [by_step.astype(np.int32) for _ in self._events]
         for event, columns in zip(self._events, self._resources, strict=True):
             if event.tripped is not None:
-                columns[:, [event.tripped, len(units) + event.tripped]] = _ABSENT
+                columns[:, event.tripped + len(units) * np.arange(3)] = _ABSENT
         self._withstood = [problem.columns(variables) for variables in model.security.withstood_mw]
         self._planes: Floats = np.empty((0, len(resources)))
         self._shares: Floats = np.empty(0)
@@ -72,11 +74,13 @@ class NadirCuts:
         """Simulate every step, and take a plane from each that fails."""
         self._problem.load(values)
         case, frequency, schedule = self._model.case, self._frequency, self._model.schedule()
-        known, limit_hz = len(self._planes), frequency.allowed_drop_hz - MARGIN_HZ / 20
+        known, limit_hz = len(self._planes), frequency.allowed_drop_hz - MARGIN_HZ / 4
         for event, withstood in zip(self._events, self._withstood, strict=True):
             points = replace(operating_points(case, frequency, schedule, event), loss_mw=values[withstood])
             if (failing := simulate(points, until_hz=limit_hz).deepest_hz > limit_hz).any():
                 points = points.select(failing)
-                self._planes = np.vstack([self._planes, tangent_planes(case, frequency, points)])
-                self._shares = np.append(self._shares, points.pfr_mw / points.loss_mw)
+                plain, effective = tangent_planes(case, frequency, points)
+                for planes in (plain, effective) if has_many_governors(case) else (plain,):
+                    self._planes = np.vstack([self._planes, planes])
+                    self._shares = np.append(self._shares, points.pfr_mw / points.loss_mw)
         return len(self._planes) > known

@@ -5,7 +5,7 @@ do. So its tangent plane has no constant, and reads: sum of (marginal value * am
 The marginal values come from one backward (adjoint) pass over the simulated swing.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,17 +14,19 @@ from app.engines.studies.grid_dispatch.frequency import battery_droop_span_hz
 from app.engines.studies.grid_dispatch.swing import OperatingPoints, simulate
 from app.series.grid import Floats
 
-# Tangent planes approach the limit from the unsafe side, so they aim this far inside it.
-MARGIN_HZ = 0.002
-_QUARTERINGS = 6
-# Each governor is saturated or not, so the planes of an exact model double with every unit.
-_MOST_EXACT_GOVERNORS = 10
+# Tangent planes approach the limit from the unsafe side, so they aim this far inside it. A smaller margin
+# takes more rounds of cuts, and a larger one excludes more schedules that just pass.
+MARGIN_HZ = 0.0004
+_QUARTERINGS = 4
+# The shares of a governor's most reserve at which a plane is compared with that reserve's value.
+_FILLS = np.linspace(0.0, 1.0, 65)
 
 
 def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Floats:
     """What each point withstands within this drop, by a search below its own loss."""
     reserve: Floats = points.governor_reserve_mw.sum(axis=1) + points.pfr_mw
-    safe, width = np.zeros_like(reserve), np.minimum(points.loss_mw, reserve)
+    most = np.minimum(points.loss_mw, reserve)
+    safe, width = np.zeros_like(reserve), most
     # A simulation costs about the same for three times the points, so each one quarters the interval.
     trials = points.select(np.tile(np.arange(len(safe)), 3))
     for _ in range(_QUARTERINGS):
@@ -32,56 +34,78 @@ def largest_loss_mw(points: OperatingPoints, drop_hz: float) -> Floats:
         losses = (safe + np.outer([1, 2, 3], width)).ravel()
         drops = simulate(replace(trials, loss_mw=losses), until_hz=drop_hz, coarse=True).deepest_hz
         safe = safe + width * np.cumprod(drops.reshape(3, -1) <= drop_hz, axis=0).sum(axis=0)
-    return safe
+    # The last interval is read off a parabola, from simulations as fine as the one that judges a schedule.
+    losses = (safe + np.outer([0, 0.5, 1], width)).ravel()
+    drops = simulate(replace(trials, loss_mw=losses), until_hz=1.1 * drop_hz).deepest_hz
+    low, middle, high = drops.reshape(3, -1)
+    first, second = 0.5 / np.maximum(middle - low, 1e-9), 0.5 / np.maximum(high - middle, 1e-9)
+    bend = (second - first) / np.maximum(high - low, 1e-9)
+    share = (drop_hz - low) * (first + bend * (drop_hz - middle))
+    passed = (drops.reshape(3, -1) <= drop_hz).sum(axis=0)
+    share = np.clip(share, np.array([-0.25, 0, 0.5, 1])[passed], np.array([0, 0.5, 1, 1.25])[passed])
+    largest: Floats = np.clip(safe + width * share, 0.0, most)
+    return largest
 
 
-def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints) -> Floats:
-    """A row for each point: the marginal value of each unit online, each unit's reserve, FFR and PFR."""
-    aim_hz = frequency.allowed_drop_hz - MARGIN_HZ
-    span_hz, saturation_hz = frequency.allowed_drop_hz - frequency.deadband_hz, _saturation_hz(points)
-    if flattened := sum(unit.droop_gain_pu > 0 for unit in case.units) > _MOST_EXACT_GOVERNORS:
-        # Credit each governor with the flatter droop that uses up its reserve at the limit. It gives no less.
-        points = replace(points, governor_gain_mw_per_hz=points.governor_reserve_mw / span_hz)
-        saturation_hz = np.full_like(saturation_hz, np.inf)
-    points = replace(points, loss_mw=largest_loss_mw(points, aim_hz))
-    per_inertia, per_gain, per_reserve, per_battery_gain = _marginal_values(points, saturation_hz, aim_hz)
+def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints) -> tuple[Floats, Floats]:
+    """Two forms of each point's plane: one without the units' effective reserve, and one with it.
+
+    A row holds the marginal value of each unit online, each unit's reserve, each unit's effective reserve
+    (see `GridUnitModel`), FFR and PFR.
+    """
+    aim_hz, span_hz = frequency.allowed_drop_hz - MARGIN_HZ, frequency.allowed_drop_hz - frequency.deadband_hz
+    points, saturation_hz = replace(points, loss_mw=largest_loss_mw(points, aim_hz)), _saturation_hz(points)
+    effects = _effects(points, saturation_hz, aim_hz)
+    beyond = effects.beyond_hz[:, :, None]
+    per_gain = (effects.governor * beyond * (beyond < saturation_hz)).sum(axis=0)
+    per_reserve = (effects.governor * (beyond >= saturation_hz)).sum(axis=0)
     held = (
-        per_inertia * (points.inertia_mws_per_hz + points.virtual_inertia_mws_per_hz)
+        effects.inertia * (points.inertia_mws_per_hz + points.virtual_inertia_mws_per_hz)
         + (per_gain * points.governor_gain_mw_per_hz + per_reserve * points.governor_reserve_mw).sum(axis=1)
-        + per_battery_gain * points.battery_gain_mw_per_hz
+        + effects.battery_gain * points.battery_gain_mw_per_hz
     )
     # Scaled to pass through the point exactly, whatever the error of the integration.
     scale = np.where(held > 1e-9, points.loss_mw / np.maximum(held, 1e-9), 1.0)
-    inertia = [unit.inertia_mws_per_hz(frequency.nominal_hz) for unit in case.units]
-    gain = [unit.gain_mw_per_hz(frequency.nominal_hz) for unit in case.units]
-    if flattened:
-        per_gain, per_reserve = np.zeros_like(per_gain), per_gain / span_hz
-    marginal_values = (
-        np.outer(per_inertia, inertia) + per_gain * gain,
-        per_reserve,
-        per_inertia / frequency.max_rocof_hz_per_s,
-        per_battery_gain / battery_droop_span_hz(case, frequency),
+    inertia = np.outer(
+        effects.inertia, [unit.inertia_mws_per_hz(frequency.nominal_hz) for unit in case.units]
     )
-    planes: Floats = scale[:, None] * np.column_stack(marginal_values)
+    gain = [unit.gain_mw_per_hz(frequency.nominal_hz) for unit in case.units]
+    per_pfr = scale * effects.battery_gain / battery_droop_span_hz(case, frequency)
     # Alone, a MW of PFR withstands a MW of loss, though the first MW is worth less. A plane from a point
     # with no PFR can grant the higher value and still touch that point, and then it holds at all others.
     alone = (aim_hz - frequency.deadband_hz) / battery_droop_span_hz(case, frequency)
-    planes[:, -1] = np.where(points.pfr_mw < 1e-6, np.maximum(planes[:, -1], alone), planes[:, -1])
+    per_pfr = np.where(points.pfr_mw < 1e-6, np.maximum(per_pfr, alone), per_pfr)
     # Where the reserves run out before the nadir reaches its limit, they alone decide.
-    spent = simulate(points, until_hz=aim_hz, coarse=True).deepest_hz < aim_hz - 5 * MARGIN_HZ
+    spent = effects.nadir_hz < aim_hz - 0.01
     spent &= points.loss_mw > 0.999 * (points.governor_reserve_mw.sum(axis=1) + points.pfr_mw)
-    planes[spent] = np.repeat([0.0, 1.0, 0.0, 1.0], [len(gain), len(gain), 1, 1])
-    return planes
+
+    def planes(per_gain: Floats, per_reserve: Floats, per_effective: Floats) -> Floats:
+        per_ffr = effects.inertia / frequency.max_rocof_hz_per_s
+        unscaled = np.column_stack([inertia + per_gain * gain, per_reserve, per_effective, per_ffr])
+        rows: Floats = np.column_stack([scale[:, None] * unscaled, per_pfr])
+        rows[spent] = np.repeat([0.0, 1.0, 0.0, 0.0, 1.0], [len(gain)] * 3 + [1, 1])
+        return rows
+
+    plain = planes(per_gain, per_reserve, np.zeros_like(per_reserve))
+    return plain, planes(*_with_effective_reserve(effects, per_reserve, saturation_hz / span_hz, span_hz))
 
 
-def _marginal_values(
-    points: OperatingPoints, saturation_hz: Floats, aim_hz: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """MW of loss withstood per unit of inertia, governor gain, governor reserve and battery gain.
+@dataclass(frozen=True)
+class _Effects:
+    """MW of loss withstood for one more of each resource, by point."""
 
-    `effect` is how much a MW injected at each instant lifts the nadir, and `lagged` is the same for a MW
-    that is asked of each governor.
-    """
+    inertia: Floats
+    battery_gain: Floats
+    governor: Floats
+    """For a MW asked of a governor during one tick: by tick, point and unit."""
+    beyond_hz: Floats
+    """The drop beyond the deadband, by tick and point."""
+    nadir_hz: Floats
+
+
+def _effects(points: OperatingPoints, saturation_hz: Floats, aim_hz: float) -> _Effects:
+    """`effect` is how much a MW injected at each instant lifts the nadir, and `lagged` is the same for a MW
+    that is asked of each governor."""
     swing = simulate(points, until_hz=2 * aim_hz, coarse=True)
     tick_s, gain = swing.tick_s, points.governor_gain_mw_per_hz
     rising = np.diff(swing.drop_hz, axis=0, append=swing.drop_hz[-1:]) > 1e-6 * tick_s
@@ -89,27 +113,40 @@ def _marginal_values(
     inertia = np.maximum(points.inertia_mws_per_hz + points.virtual_inertia_mws_per_hz, 1e-9)
     kept = np.exp(-tick_s / points.governor_time_s)
     effect, per_loss, per_inertia, per_battery_gain = np.zeros((4, len(inertia)))
-    lagged, per_gain, per_reserve = np.zeros((3, *gain.shape))
-    for tick in range(nadir_tick.max(), 0, -1):
-        effect[nadir_tick == tick] = 1.0
-        later, earlier = swing.drop_hz[tick], swing.drop_hz[tick - 1]
-        beyond = np.maximum((later + earlier) / 2 - points.deadband_hz, 0.0)
+    lagged, governor = np.zeros(gain.shape), np.zeros((nadir_tick.max(), *gain.shape))
+    drop = swing.drop_hz[: len(governor) + 1]
+    beyond = np.maximum((drop[1:] + drop[:-1]) / 2 - points.deadband_hz, 0.0)
+    for tick in reversed(range(len(governor))):
+        effect[nadir_tick == tick + 1] = 1.0
+        is_beyond = beyond[tick] > 0
         before, lagged = lagged, effect[:, None] + (lagged - effect[:, None]) * kept
-        asked = (before + lagged) / 2 * (beyond > 0)[:, None]
-        following = asked * (beyond[:, None] < saturation_hz)
-        per_loss += effect * tick_s
-        per_inertia += effect * (later - earlier)
-        per_battery_gain += effect * beyond * tick_s
-        per_gain += following * beyond[:, None] * tick_s
-        per_reserve += (asked - following) * tick_s
-        feedback = (gain * following).sum(axis=1) + points.battery_gain_mw_per_hz * effect * (beyond > 0)
+        governor[tick] = (before + lagged) / 2 * is_beyond[:, None]
+        per_loss += effect
+        per_inertia += effect * (drop[tick + 1] - drop[tick]) / tick_s
+        per_battery_gain += effect * beyond[tick]
+        following = governor[tick] * (beyond[tick][:, None] < saturation_hz)
+        feedback = (gain * following).sum(axis=1) + points.battery_gain_mw_per_hz * effect * is_beyond
         effect = effect - feedback * tick_s / inertia
-    return (
-        per_inertia / per_loss,
-        per_gain / per_loss[:, None],
-        per_reserve / per_loss[:, None],
-        per_battery_gain / per_loss,
-    )
+    governor /= per_loss[:, None]
+    return _Effects(per_inertia / per_loss, per_battery_gain / per_loss, governor, beyond, swing.deepest_hz)
+
+
+def _with_effective_reserve(
+    effects: _Effects, per_reserve: Floats, fill: Floats, span_hz: float
+) -> tuple[Floats, Floats, Floats]:
+    """The marginal values of each governor's gain, reserve and effective reserve.
+
+    The value of a governor's reserve is a concave curve of its fill, the share that it holds of its most.
+    The effective reserve, fill - fill^2 / 2, takes as much of that curvature as leaves the rest concave.
+    The rest is replaced by its tangent, raised until it is nowhere too low.
+    """
+    asked = np.minimum(effects.beyond_hz[:, :, None] / span_hz, _FILLS)
+    curve = effects.governor.transpose(1, 2, 0) @ asked.transpose(1, 0, 2)
+    quarters = curve[:, :, :: len(_FILLS) // 4]
+    per_effective = np.maximum(-16 * np.diff(quarters, n=2).max(axis=2), 0.0)
+    slope = per_reserve - per_effective * (1 - np.minimum(fill, 1.0))
+    rest = curve - per_effective[:, :, None] * (_FILLS - _FILLS**2 / 2) - slope[:, :, None] * _FILLS
+    return span_hz * rest.max(axis=2), slope, per_effective
 
 
 def _saturation_hz(points: OperatingPoints) -> Floats:

@@ -53,7 +53,7 @@ def present(case: GridCase, solved: Dispatch) -> GridResult:
         prices=solved.prices,
         comparisons={},
         budget_sweep=[],
-        warnings=_warnings(case, response, None if optimal else gap, solved.finished),
+        warnings=_warnings(case, solved, response, None if optimal else gap),
         violations=violations(case, schedule, response),
     )
 
@@ -135,13 +135,23 @@ def _frequency(
 
 
 def _warnings(
-    case: GridCase, response: Response | None, open_gap: float | None, finished: bool
+    case: GridCase, solved: Dispatch, response: Response | None, open_gap: float | None
 ) -> list[Notice]:
     found = []
     if open_gap is not None:
-        code, cause = ("gap_not_proven", "The search stalled") if finished else ("time_limit", "Time ran out")
+        code, cause = (
+            ("gap_not_proven", "The search stalled") if solved.finished else ("time_limit", "Time ran out")
+        )
         detail = f"{cause}. The cost is proven within {open_gap:.3%}, not {case.mip_gap:.3%}."
         found.append(Notice(code=code, detail=detail))
+    strict_gap = relative_gap(solved.costs.total, solved.strict_bound)
+    if solved.strict_bound < solved.bound and strict_gap > max(case.mip_gap, _FINEST_GAP):
+        detail = (
+            "The schedule is secure. Its bound and gap hold for the tangent planes of the nadir limit, which "
+            "can exclude a schedule that only just passes. Without them, it is proven that none costs less "
+            f"than {solved.strict_bound:,.2f} {case.currency}."
+        )
+        found.append(Notice(code="approximate_bound", detail=detail))
     if response and response.insecure and case.model == "paper":
         worst = int(response.nadir_hz.argmin())
         detail = (

@@ -17,7 +17,7 @@ class Costs(Schema):
     battery_sfr: float
     battery_wear: float
     curtailment: float
-    """Of the forecast."""
+    """Of the forecast, and of the wind that is lost in storage."""
     wind_uncertainty: float
     """The further curtailment if the wind is as high as the budget allows."""
 

@@ -16,8 +16,8 @@ from app.schema import Notice
 from app.series.grid import Floats
 
 _Solved = Dispatch | SolverFailure
-# A very short time limit asks for the first schedule that can be found. A small case has one by then.
-_LEAST_SECONDS_FOR_A_SCHEDULE = 5.0
+# A short time limit asks for the first schedule that can be found, which takes a large case this long.
+_GRACE_S = 30.0
 
 
 def run_dispatch(case: GridCase, report: Report = unreported) -> GridResult:
@@ -75,7 +75,7 @@ class _Solver:
 
     def __init__(self, case: GridCase, report: Report, solves: int) -> None:
         self._budget, self._solves, self._done = TimeBudget(case.time_limit_s, report), solves, 0
-        self._final_deadline = Deadline(max(case.time_limit_s, _LEAST_SECONDS_FOR_A_SCHEDULE))
+        self._final_deadline = Deadline(case.time_limit_s + _GRACE_S)
 
     def solve(self, label: str, case: GridCase, hint: Floats | None = None) -> Dispatch:
         # The first solve is the one that was asked for, so it may use half of the time.
@@ -102,7 +102,8 @@ def _sweep_paper(case: GridCase, budgets: list[float], solver: _Solver) -> dict[
     for budget in budgets:
         variant = _with_budget(case, budget)
         bound = solved.bound + wind_uncertainty_cost(variant) - wind_uncertainty_cost(least)
-        swept[budget] = replace(solved, costs=schedule_costs(variant, solved.schedule), bound=bound)
+        costs = schedule_costs(variant, solved.schedule)
+        swept[budget] = replace(solved, costs=costs, bound=bound, strict_bound=bound)
     return swept
 
 

@@ -71,13 +71,15 @@ class FrequencySecurity:
             )
             self.withstood_mw.append(series(block, f"withstood_mw_{place}", self._case.per_step(most_mw)))
             for t, withstood in enumerate(self.withstood_mw[-1]):
-                self._requirements.hold(needs.NADIR, t, withstood - self._loss_mw(event, t), event.names[t])
+                self._requirements.hold(
+                    needs.NADIR, t, withstood - self._loss_mw(event, t), failure=event.names[t]
+                )
 
     def _in_every_step(self, requirement: Requirement, support: Support) -> None:
         for event in self._events:
             for t, name in enumerate(event.names):
                 self._requirements.hold(
-                    requirement, t, self._held_mw(event, t, support) - self._loss_mw(event, t), name
+                    requirement, t, self._held_mw(event, t, support) - self._loss_mw(event, t), failure=name
                 )
 
     def _loss_mw(self, event: Event, t: int) -> Any:

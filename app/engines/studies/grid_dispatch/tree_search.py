@@ -50,7 +50,10 @@ class TreeSearch:
         by_class = choices(self._online, [self._sizes_mw[members[0]] for members in self._classes])
         by_unit = choices(self._model.commitment(), self._sizes_mw)
         stages = [problem.columns(variables) for variables in self._by_step()]
-        return BranchAndCut(problem, [by_class, by_unit], stages, callbacks, budget)
+        ranked = [by_class, by_unit]
+        if (wasted := self._model.wasted_wind) and wasted.flags:
+            ranked.append(choices([wasted.flags], [0.0]))
+        return BranchAndCut(problem, ranked, stages, callbacks, budget)
 
     def _by_step(self) -> list[list[Any]]:
         steps = list(range(self._model.case.steps))

@@ -9,10 +9,14 @@ from app.engines.components.thermal.model import UnitModel
 from app.engines.components.thermal.unit import Group
 from app.engines.studies.grid_dispatch.battery_model import series
 from app.engines.studies.grid_dispatch.case import GridCase, GridUnit
-from app.engines.studies.grid_dispatch.requirements import PRIMARY, Requirements
+from app.engines.studies.grid_dispatch.requirements import PRIMARY, Elastic, Requirements
+from app.engines.studies.grid_dispatch.unit_limits import require_limits, unlimited
 
 # The share of the gap that tangents may be short of a quadratic cost by. On average it is far less.
 TANGENT_SHARE = 0.2
+# With more governors, the rows of the effective reserve take less time than the nadir cuts that they save.
+_FEW_GOVERNORS = 10
+_EFFECTIVE_RESERVE_FILLS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
 def cost_lines(case: GridCase, unit: GridUnit) -> list[Line]:
@@ -32,6 +36,10 @@ def most_primary_mw(case: GridCase, unit: GridUnit) -> float:
     return unit.gain_mw_per_hz(frequency.nominal_hz) * (drop_hz - frequency.deadband_hz)
 
 
+def has_many_governors(case: GridCase) -> bool:
+    return case.model == "secure" and sum(unit.droop_gain_pu > 0 for unit in case.units) > _FEW_GOVERNORS
+
+
 class GridUnitModel:
     """Each list has an entry per step, which is 0 where the unit gives no such reserve."""
 
@@ -42,32 +50,48 @@ class GridUnitModel:
         unit: GridUnit,
         wind_risk_mw: list[float],
         requirements: Requirements,
+        elastic: Elastic,
     ) -> None:
         self._block, self._case, self._unit = block, case, unit
         group = Group(unit, initial=unit.initial, reserve_uses_ramp=case.reserves.uses_ramp)
-        self.thermal = thermal = UnitModel(block, group, case.horizon, cost_lines(case, unit))
+        modelled = unlimited(group) if elastic == "units" else group
+        self.thermal = thermal = UnitModel(block, modelled, case.horizon, cost_lines(case, unit))
         block.reserve = self._rows = ConstraintList()
+        self.headroom_mw = thermal.headroom_mw
+        """What the unit could add to its output."""
+        if elastic == "units" and group.reserve_uses_ramp:
+            self._narrow_headroom()
         self.pfr_mw = self._primary_reserve()
+        self.effective_pfr_mw = self._effective_primary_reserve()
         self.sfr_mw = self._secondary_reserve()
         self.spare_mw = [
             room - pfr - sfr
-            for room, pfr, sfr in zip(thermal.headroom_mw, self.pfr_mw, self.sfr_mw, strict=True)
+            for room, pfr, sfr in zip(self.headroom_mw, self.pfr_mw, self.sfr_mw, strict=True)
         ]
         """Headroom that no reserve claims. With no ramp limit all of it is there for low wind."""
         self.wind_reserve_mw: list[Any] = self.spare_mw if any(wind_risk_mw) else case.per_step(0)
-        if any(wind_risk_mw) and thermal.is_ramp_limited:
+        if any(wind_risk_mw) and (thermal.is_ramp_limited or elastic == "units"):
             self.wind_reserve_mw = thermal.callable_reserve("wind_reserve_mw")
             self.spare_mw = [room - mw for room, mw in zip(self.spare_mw, self.wind_reserve_mw, strict=True)]
         for t, spare in enumerate(self.spare_mw):
             # Eq. A1g. Only the paper's fixed reserve can make it fail.
             if case.model == "paper" and most_primary_mw(case, unit):
-                requirements.hold(PRIMARY, t, spare, unit.name)
-            elif spare is not thermal.headroom_mw[t]:
+                requirements.hold(PRIMARY, t, spare, unit=unit.name)
+            elif spare is not self.headroom_mw[t]:
                 self._rows.add(spare >= 0)
+        if elastic == "units":
+            ramping = self.headroom_mw if group.reserve_uses_ramp else self.wind_reserve_mw
+            require_limits(group, thermal, ramping, requirements)
 
     def cost(self) -> Any:
         sfr_cost = 2 * self._case.reserves.sfr_cost_per_mwh * self._case.step_hours * quicksum(self.sfr_mw)
         return self.thermal.running_cost + self.thermal.switching_cost + sfr_cost
+
+    def _narrow_headroom(self) -> None:
+        """Make the headroom a variable, so that further limits can bear on it."""
+        self.headroom_mw = series(self._block, "headroom_mw", self._case.per_step(self._unit.max_mw))
+        for narrowed, headroom in zip(self.headroom_mw, self.thermal.headroom_mw, strict=True):
+            self._rows.add(narrowed - headroom <= 0)
 
     def _primary_reserve(self) -> list[Any]:
         most_mw = most_primary_mw(self._case, self._unit)
@@ -77,6 +101,22 @@ class GridUnitModel:
         for held, on in zip(reserve, self.thermal.on, strict=True):
             self._rows.add(held <= most_mw * on)
         return reserve
+
+    def _effective_primary_reserve(self) -> list[Any]:
+        """effective <= reserve - reserve^2 / (2 * most), by tangents
+
+        A governor's last MW of reserve is called only near the nadir, and so is worth less than its first.
+        This restricts nothing. It lets one nadir cut allow for that in every unit, which would otherwise
+        take a cut for each combination of saturated governors.
+        """
+        most_mw = most_primary_mw(self._case, self._unit)
+        if not most_mw or not has_many_governors(self._case):
+            return self._case.per_step(0)
+        effective = series(self._block, "effective_pfr_mw", self._case.per_step(most_mw / 2))
+        for mw, held, on in zip(effective, self.pfr_mw, self.thermal.on, strict=True):
+            for fill in _EFFECTIVE_RESERVE_FILLS:
+                self._rows.add(mw - (1 - fill) * held - fill**2 / 2 * most_mw * on <= 0)
+        return effective
 
     def _secondary_reserve(self) -> list[Any]:
         """The commitment factor times the requirement, upward and downward alike (Eqs. 11a and A1f)."""

@@ -113,20 +113,26 @@ def test_a_very_short_time_limit_returns_the_first_schedule_with_its_gap(solver_
 
 
 @pytest.mark.parametrize("limit_s", [0.01, 8])
-def test_no_schedule_within_the_limit_or_five_seconds_is_a_time_limit_error(solver_clock, limit_s):
-    solver_clock.seconds_per_solve = 9
+def test_no_schedule_within_the_limit_and_its_grace_is_a_time_limit_error(solver_clock, limit_s):
+    solver_clock.seconds_per_solve = 40
 
     with pytest.raises(SolverFailure, match="No schedule was found within time_limit_s") as failure:
         solve(system([50], unit("A", 0, 100, 20), time_limit_s=limit_s))
 
     assert failure.value.code == "time_limit"
-    assert solver_clock.latest_end() == pytest.approx(max(limit_s, 5))
+    assert solver_clock.latest_end() == pytest.approx(limit_s + 30)
+
+
+def test_a_slow_case_with_a_short_limit_still_gets_its_first_schedule(solver_clock):
+    solver_clock.seconds_per_solve = 9
+
+    assert solve(system([50], unit("A", 0, 100, 20), time_limit_s=1)).total_cost == 1000
 
 
 def test_the_solves_of_a_request_share_one_time_limit(solver_clock):
     def report(progress):
         if progress.detail.endswith("prices"):
-            solver_clock.now += 6
+            solver_clock.now += 21
 
     asked = {"battery": battery(), "compare": ["no_battery", "no_battery_sfr"], "time_limit_s": 10}
 

@@ -58,9 +58,11 @@ def test_no_loss_and_no_inertia_is_calm():
 
 
 @pytest.mark.parametrize(
-    ("lags", "least"), [([0.7], 0.999), ([5], 0.999), ([0.7, 5, 2, 0.7, 5, 2, 1, 8], 0.989)]
+    ("lags", "least"),
+    [([0.7], [0.999] * 2), ([5], [0.999] * 2), ([0.7, 5, 2, 0.7, 5, 2, 1, 8], [0.989, 0.985])],
 )
-def test_a_tangent_plane_touches_the_largest_loss_at_its_own_point_and_is_not_below_it_elsewhere(lags, least):
+@pytest.mark.parametrize("form", [0, 1], ids=["plain", "with effective reserve"])
+def test_a_tangent_plane_touches_the_largest_loss_and_is_not_below_it_elsewhere(lags, least, form):
     case, random = GridCase.model_validate(ten_unit_fields()), np.random.default_rng(1)
     on = np.column_stack([np.ones(40), random.integers(0, 2, (40, 7))])
     gain = on * [unit.gain_mw_per_hz(50) for unit in case.units]
@@ -82,10 +84,12 @@ def test_a_tangent_plane_touches_the_largest_loss_at_its_own_point_and_is_not_be
     )
 
     largest = largest_loss_mw(points, 0.5 - MARGIN_HZ)
-    allowed = np.column_stack([on, reserve, ffr, pfr]) @ tangent_planes(case, case.frequency, points).T
+    effective = reserve - reserve**2 / np.maximum(2 * gain * 0.467, 1e-9)
+    planes = tangent_planes(case, case.frequency, points)[form]
+    allowed = np.column_stack([on, reserve, effective, ffr, pfr]) @ planes.T
 
     assert simulate(replace(points, loss_mw=largest)).deepest_hz.max() < 0.5
-    assert np.diag(allowed) == pytest.approx(largest, rel=1e-3)
+    assert np.diag(allowed) == pytest.approx(largest, rel=1e-2 if form else 1e-3)
     share = pfr / largest
     served = (share == 0) | (np.abs(share[:, None] - share) <= 0.05)
-    assert (allowed / largest[:, None])[served].min() > least
+    assert (allowed / largest[:, None])[served].min() > least[form]
