@@ -57,9 +57,18 @@ class TimeBudget:
         self.deadline, self._report, self._progress_given = Deadline(time_limit_s), report, 0.0
 
     def next_search(
-        self, wanted_gap: float, name: str = "", *, time_share: float = 1.0, progress_share: float = 1.0
+        self,
+        wanted_gap: float,
+        name: str = "",
+        *,
+        time_share: float = 1.0,
+        progress_share: float = 1.0,
+        seconds_kept: float = 0.0,
     ) -> "SearchBudget":
-        """`time_share` is of the time that is left, so what one search does not use goes to the next."""
+        """`time_share` is of the time that is left, so what one search does not use goes to the next.
+
+        `seconds_kept` are for the work that follows the search.
+        """
         start, self._progress_given = self._progress_given, self._progress_given + progress_share
 
         def report(progress: Progress) -> None:
@@ -67,8 +76,9 @@ class TimeBudget:
             detail = f"{name}: {progress.detail}" if name else progress.detail
             self._report(progress.model_copy(update={"fraction": fraction, "detail": detail}))
 
-        deadline = Deadline(time_share * self.deadline.seconds_left)
-        return SearchBudget(wanted_gap, deadline, self.deadline, report)
+        seconds = max(self.deadline.seconds_left - seconds_kept, 0.0)
+        final_deadline = Deadline(seconds) if seconds_kept else self.deadline
+        return SearchBudget(wanted_gap, Deadline(time_share * seconds), final_deadline, report)
 
 
 class SearchBudget:

@@ -1,7 +1,7 @@
 """A case's chosen plan, and how it is written into the result."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from app.engines.studies.storage_planning.result import (
     StoragePlan,
     StorageSchedule,
 )
-from app.engines.studies.storage_planning.shedding import PostFault
+from app.engines.studies.storage_planning.shedding import PreFault
 
 _MAX_FAULTS_LISTED = 200
 # Fuel and shedding are approximated by tangents, so a gap never closes to exactly 0.
@@ -33,23 +33,23 @@ class Answer:
     size: Size
     plans: Sequence[DayPlan]
     proof: GapProof
-    objectives: Mapping[Size, tuple[float, Sequence[DayPlan]]] = field(default_factory=dict)
-    """The sizes that were compared, each with what the case minimises and its plans."""
+    sizes: Sequence[SizeCost] = ()
+    """Those that were compared."""
+    is_complete: bool = True
+    """False if time ran out in a search that has no gap of its own."""
 
 
 def describe(system: System, answer: Answer) -> StoragePlan:
-    size, case = answer.size, system.case
+    size, sizes, case = answer.size, answer.sizes, system.case
     days = [_day(system, day, plan, size) for day, plan in zip(system.days, answer.plans, strict=True)]
     costs = {name: sum(getattr(day.costs, name) for day in days) for name in OperatingCosts.model_fields}
     costs["storage"] = system.storage_cost(size)
     total, gap = sum(costs.values()), relative_gap(answer.proof.objective, answer.proof.bound)
-    sizes = [
-        SizeCost(**other.model_dump(), objective=objective, total_cost=system.total_cost(other, plans))
-        for other, (objective, plans) in answer.objectives.items()
-    ]
     by_day = [np.mean([step.expected_shed_mw for step in day.standby_steps]) for day in days]
     return StoragePlan(
-        status="optimal" if gap <= max(case.mip_gap + 1e-9, _GAP_ROUNDING) else "feasible",
+        status="optimal"
+        if answer.is_complete and gap <= max(case.mip_gap + 1e-9, _GAP_ROUNDING)
+        else "feasible",
         power_mw=size.power_mw,
         energy_mwh=size.energy_mwh,
         total_cost=total,
@@ -59,7 +59,7 @@ def describe(system: System, answer: Answer) -> StoragePlan:
         expected_shed_mw=float(np.average(by_day, weights=[day.days_per_year for day in system.days])),
         curtailment_rate=system.curtailment_rate(answer.plans),
         sizes=sorted(sizes, key=lambda other: (other.power_mw, other.energy_mwh)),
-        similar_sizes=_span(sizes, case.similar_cost_fraction * abs(total)) if sizes else None,
+        similar_sizes=_span(sizes, case.similar_cost_fraction * abs(total)) if len(sizes) > 1 else None,
         days=days,
     )
 
@@ -92,22 +92,27 @@ def _day(system: System, day: TypicalDay, plan: DayPlan, size: Size) -> DayResul
         peak_valley_ratio=float(np.ptp(net_load_mw) / max(net_load_mw.max(), 1e-9)),
         net_load_mw=net_load_mw.tolist(),
         curtailed_mw=plan.curtailed_mw.tolist(),
+        wind_lost_mw=system.wind_lost_mw(day, plan).tolist(),
         units=units,
         battery=StorageSchedule(
             power_mw=plan.battery_mw.tolist(),
             stored_mwh=plan.stored_mwh.tolist(),
             emergency_mw=system.emergency_mw(size, plan.battery_mw, plan.stored_mwh).tolist(),
         ),
-        standby_steps=[_step_faults(system, t, system.post_fault(state)) for t, state in states.items()],
+        standby_steps=[_step_faults(system, t, state) for t, state in states.items()],
     )
 
 
-def _step_faults(system: System, step: int, post_fault: PostFault) -> StepFaults:
+def _step_faults(system: System, step: int, state: PreFault) -> StepFaults:
     """Faults that differ only in which of some identical units trip are listed as one."""
     names = [unit.name for unit in system.case.units]
-    by_group = post_fault.faults.tripped @ np.eye(len(names))[system.fleet.group]
+    post_fault = system.post_fault(state)
+    rows, chance = np.flatnonzero(post_fault.faults.is_within_k), post_fault.faults.probability
+    by_group = np.rint(
+        (post_fault.faults.tripped[rows] * state.online) @ np.eye(len(names))[system.fleet.group]
+    )
     kinds, first, kind_of = np.unique(by_group.astype(int), axis=0, return_index=True, return_inverse=True)
-    probability = np.bincount(kind_of, weights=post_fault.faults.probability, minlength=len(kinds))
+    first, probability = rows[first], np.bincount(kind_of, weights=chance[rows], minlength=len(kinds))
     order = np.lexsort((-post_fault.loss_mw[first], -probability * post_fault.shed_mw[first]))
     faults = [
         FaultOutcome(
@@ -121,5 +126,9 @@ def _step_faults(system: System, step: int, post_fault: PostFault) -> StepFaults
         for kind in order[:_MAX_FAULTS_LISTED]
     ]
     return StepFaults(
-        step=step, expected_shed_mw=post_fault.expected_mw, fault_count=len(kinds), faults=faults
+        step=step,
+        expected_shed_mw=post_fault.expected_mw,
+        beyond_k_shed_mw=float((chance * post_fault.shed_mw)[~post_fault.faults.is_within_k].sum()),
+        fault_count=len(kinds),
+        faults=faults,
     )

@@ -83,6 +83,10 @@ class Storage(Schema):
     peak_shaving_windows: list[Window] = Field(default=[], max_length=24)
     """Outside them the battery stands by for faults. With none, it does both in every step."""
 
+    @property
+    def round_trip_loss(self) -> float:
+        return 1 - self.charge_efficiency * self.discharge_efficiency
+
     @model_validator(mode="after")
     def _has_a_workable_step(self) -> Self:
         for field in ("max_power_mw", "max_energy_mwh"):
@@ -117,7 +121,7 @@ class Sampling(Schema):
 
 class Faults(Schema):
     max_simultaneous: Annotated[int, Field(ge=1, le=10)] = 2
-    """The k of N-k."""
+    """The k of N-k. Faults of up to k units are listed one by one, and larger ones are costed together."""
     draws_per_year: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     """How often in a year the units face their forced outage rates."""
     shedding_cost_per_mw: NonNegative

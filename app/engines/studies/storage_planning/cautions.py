@@ -11,7 +11,6 @@ from app.schema import Notice
 
 _SHORTEST_YEAR_DAYS = 360
 _LARGE_ENERGY_ERROR = 0.05
-_LARGE_CHANCE_BEYOND_K = 0.05
 
 _Found = Iterator[tuple[str, str]]
 
@@ -22,7 +21,7 @@ def cautions(
     plans: Mapping[str, StoragePlan],
     unsolved: Mapping[str, SolverFailure],
 ) -> Iterator[Notice]:
-    found = [*_about_the_days(system, selection), *_about_the_faults(system, plans)]
+    found = list(_about_the_days(system, selection))
     found += [
         (code, f"{name}: {text}") for name in plans for code, text in _about_a_plan(system, name, plans[name])
     ]
@@ -47,25 +46,11 @@ def _about_the_days(system: System, selection: DaySelection | None) -> _Found:
             )
 
 
-def _about_the_faults(system: System, plans: Mapping[str, StoragePlan]) -> _Found:
-    commitments = {
-        tuple(unit.on[t] for unit in day.units.values())
-        for plan in plans.values()
-        for day in plan.days
-        for t in system.standby_steps
-    }
-    chance = max(system.fleet.beyond_k(system.fleet.online(counts)) for counts in commitments)
-    if chance > _LARGE_CHANCE_BEYOND_K:
-        yield (
-            "faults_left_out",
-            f"In some steps, more units than faults.max_simultaneous trip in {chance:.1%} of draws. "
-            "Those faults are not costed.",
-        )
-
-
 def _about_a_plan(system: System, name: str, plan: StoragePlan) -> _Found:
     case, grid = system.case, SizeGrid.of(system.case.storage)
-    if plan.status == "feasible":
+    if plan.status == "feasible" and plan.gap <= case.mip_gap:
+        yield "gap_not_reached", "time ran out before every size was costed."
+    elif plan.status == "feasible":
         yield "gap_not_reached", f"the cost is proven within {plan.gap:.3%}, not {case.mip_gap:.3%}."
     for field, largest in grid.size(grid.box.high).model_dump().items():
         if plan.sizes and 0 < getattr(plan, field) == largest:

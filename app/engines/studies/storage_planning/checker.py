@@ -5,12 +5,17 @@ It shares no code with the model or with the evaluator's shedding. Steps are num
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
 
 from app.engines.components.thermal.checker import TOLERANCE_MW, unit_costs, unit_violations
 from app.engines.components.thermal.unit import Group, Horizon, UnitSchedule
 from app.engines.studies.storage_planning.case import PlanningCase, TypicalDay
 from app.engines.studies.storage_planning.result import DayResult, FaultOutcome, StepFaults, StoragePlan
 from app.schema import Notice
+
+_MAX_OUTCOMES_TRIED = 400
 
 _Found = Iterator[tuple[str, str]]
 
@@ -41,7 +46,7 @@ def _size_faults(case: PlanningCase, name: str, plan: StoragePlan) -> _Found:
 def _annual_faults(case: PlanningCase, plan: StoragePlan, checks: Sequence["_DayCheck"]) -> _Found:
     storage, days = case.storage, sum(check.day.days_per_year for check in checks)
     wind_mwh = sum(check.annual_hours * sum(check.day.wind_mw) for check in checks)
-    curtailed_mwh = sum(check.annual_hours * sum(check.result.curtailed_mw) for check in checks)
+    curtailed_mwh = sum(check.wasted_wind_mwh() for check in checks)
     if (limit := case.max_curtailment_rate) is not None and curtailed_mwh > (limit + 1e-6) * wind_mwh:
         yield (
             "curtailment_rate",
@@ -97,12 +102,20 @@ class _DayCheck:
         return {
             "generation": self.day.days_per_year * sum(unit.fuel for unit in units),
             "startup_shutdown": self.day.days_per_year * sum(unit.startup + unit.shutdown for unit in units),
-            "curtailment": self.annual_hours
-            * self.case.curtailment_cost_per_mwh
-            * sum(self.result.curtailed_mw),
+            "curtailment": self.case.curtailment_cost_per_mwh * self.wasted_wind_mwh(),
             "reserve": self.annual_hours * self.case.reserve_cost_per_mwh * reserve_mw,
             "shedding": draws * faults.shedding_cost_per_mw * shed_mw,
         }
+
+    def wasted_wind_mwh(self) -> float:
+        """Curtailed, or lost in the battery after it was charged because nothing else could take it."""
+        returned = self.case.storage.charge_efficiency * self.case.storage.discharge_efficiency
+        wasted_mw = 0.0
+        for t, (wind, curtailed) in enumerate(zip(self.day.wind_mw, self.result.curtailed_mw, strict=True)):
+            room = sum(run.power_mw[t] - run.on[t] * unit.min_mw for unit, run in self.runs)
+            stored = min(-self.result.battery.power_mw[t] - room, wind - curtailed)
+            wasted_mw += curtailed + (1 - returned) * max(stored, 0.0)
+        return self.annual_hours * wasted_mw
 
     def _balance_faults(self, t: int) -> _Found:
         curtailed, wind, load = self.result.curtailed_mw[t], self.day.wind_mw[t], self.day.load_mw[t]
@@ -164,7 +177,10 @@ class _DayCheck:
                 (code, f"after losing {named}, {text}") for code, text in self._after(step.step, fault)
             )
         is_complete = len(step.faults) == step.fault_count
-        unlisted = step.expected_shed_mw - sum(fault.probability * fault.shed_mw for fault in step.faults)
+        unlisted = step.expected_shed_mw - step.beyond_k_shed_mw
+        unlisted -= sum(fault.probability * fault.shed_mw for fault in step.faults)
+        if not self.case.faults.sampling:
+            yield from self._beyond_k_faults(step)
         if unlisted < -1e-6 or (is_complete and unlisted > 1e-6):
             yield (
                 "fault_list",
@@ -174,6 +190,35 @@ class _DayCheck:
             listed, due = sum(fault.probability for fault in step.faults), self._chance_of_a_fault(step.step)
             if abs(listed - due) > 1e-9:
                 yield "fault_list", f"the faults' probabilities add up to {listed:.6f}, not to {due:.6f}"
+
+    def _beyond_k_faults(self, step: StepFaults) -> _Found:
+        """Every outcome is tried if there are few. Otherwise, no more may be shed than is lost."""
+        t, frequency = step.step, self.case.frequency
+        online = [(unit, run) for unit, run in self.runs if run.on[t]]
+        least, most = 0.0, sum(unit.forced_outage_rate * run.power_mw[t] for unit, run in online)
+        if online and math.prod(run.on[t] + 1 for _, run in online) <= _MAX_OUTCOMES_TRIED:
+            trips = np.array(list(product(*(range(run.on[t] + 1) for _, run in online))))
+            chance = np.ones(len(trips))
+            loss, reserve, inertia = np.zeros((3, len(trips)))
+            for out, (unit, run) in zip(trips.T, online, strict=True):
+                on, rate = run.on[t], unit.forced_outage_rate
+                chance *= [math.comb(on, n) * rate**n * (1 - rate) ** (on - n) for n in out.tolist()]
+                loss += run.power_mw[t] * out / on
+                reserve += run.reserve_mw[t] * (on - out) / on
+                inertia += unit.inertia_s * unit.max_mw * (on - out)
+            inertia += self.case.storage.inertia_s * self.plan.power_mw
+            deficit = loss - self.result.battery.emergency_mw[t]
+            damping = frequency.load_damping_per_hz * frequency.max_steady_deviation_hz
+            steady = (deficit - reserve - damping * self.day.load_mw[t]) / (1 - damping)
+            held = 4 * frequency.max_deviation_hz * inertia * reserve
+            nadir = deficit - np.sqrt(held / frequency.nominal_hz / frequency.primary_response_time_s)
+            chance[trips.sum(axis=1) <= self.case.faults.max_simultaneous] = 0
+            least = most = float(chance @ np.maximum(steady, nadir).clip(0))
+        if not least - TOLERANCE_MW <= step.beyond_k_shed_mw <= most + TOLERANCE_MW:
+            yield (
+                "fault_list",
+                f"faults beyond k cannot shed the {step.beyond_k_shed_mw:.3f} MW that is given",
+            )
 
     def _chance_of_a_fault(self, t: int) -> float:
         """Of 1 to k trips."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, ConstraintList, NonNegativeReals, Var, quicksum, value
+from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, VarList, quicksum, value
 
 from app.engines.components.storage.battery import stored_change
 from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
@@ -54,7 +54,9 @@ class DayModel:
         self._balance_power()
         self._hold_reserve()
         annual_hours = day.days_per_year * self._case.step_hours
-        self.curtailed_mwh: Any = annual_hours * quicksum(block.curtailed_mw.values())
+        self.curtailed_mwh: Any = annual_hours * (
+            quicksum(block.curtailed_mw.values()) + self._wind_lost_mw()
+        )
         self.cost: Any = (
             day.days_per_year * quicksum(unit.running_cost + unit.switching_cost for unit in self.units)
             + self._case.curtailment_cost_per_mwh * self.curtailed_mwh
@@ -144,6 +146,30 @@ class DayModel:
             )
             supply += block.discharge_mw[t] - block.charge_mw[t]
             rows.add(supply + self._short("supply", t) - self._short("surplus", t) == day.load_mw[t])
+
+    def _wind_lost_mw(self) -> Any:
+        """Summed over the steps. It counts as curtailed, or a battery would be bought to waste wind.
+
+        surplus wind charged >= the lesser of the wind used, and the charge less the output above minimum
+        """
+        block, case, day = self.block, self._case, self.day
+        matters = case.curtailment_cost_per_mwh or case.max_curtailment_rate is not None
+        if not (matters and case.storage.round_trip_loss and self.rating.most_power_mw):
+            return 0.0
+        steps = [t for t in self._steps if self.system.shaving[t] and day.wind_mw[t]]
+        block.surplus_charged_mw = Var(steps, domain=NonNegativeReals)
+        block.all_wind_is_surplus = VarList(domain=Binary)
+        block.surplus = rows = ConstraintList()
+        for t, surplus in block.surplus_charged_mw.items():
+            unavoidable = block.charge_mw[t] - quicksum(unit.above_min_mw[t] for unit in self.units)
+            # It can be more than the wind only by as much as the units' minimum output is above the load.
+            excess_mw = sum(unit.count * unit.min_mw for unit in case.units) - day.load_mw[t]
+            if excess_mw > 0:
+                is_all = block.all_wind_is_surplus.add()
+                unavoidable -= min(excess_mw, self.rating.most_power_mw) * is_all
+                rows.add(day.wind_mw[t] * is_all - block.curtailed_mw[t] - surplus <= 0)
+            rows.add(unavoidable - surplus <= 0)
+        return case.storage.round_trip_loss * quicksum(block.surplus_charged_mw.values())
 
     def _hold_reserve(self) -> None:
         """A share of load on the units in standby steps, and on units and battery in the windows."""

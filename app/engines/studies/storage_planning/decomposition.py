@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
@@ -29,7 +29,7 @@ class Decomposition:
 
     def __init__(self, goal: Goal, budget: SearchBudget, size_bounds: Floats | None) -> None:
         self.goal, self.budget, self.days = goal, budget, range(len(goal.system.days))
-        self._planes = [Planes(goal.system) for _ in self.days] if goal.joint else []
+        self._planes = [Planes(goal.system, budget) for _ in self.days] if goal.joint else []
         # A limit on the year's curtailment ties the days together.
         together = [[day] for day in self.days] if goal.max_curtailed_mwh is None else [list(self.days)]
         self.subproblems = [Subproblem(goal, days, budget, self._planes) for days in together]
@@ -58,11 +58,18 @@ class Decomposition:
         mean = np.average([best.point for best in self.best_by_subproblem(box)], axis=0, weights=weights)
         return Point(*(round(steps) for steps in mean.tolist()))
 
-    def add_plans(self, known: Iterable[KnownPlan]) -> None:
-        for point, plans in known:
-            for each in self.subproblems:
-                each.keep(self.goal.solution(each.days, point, [plans[day] for day in each.days]))
-            self.combine(point)
+    def by_subproblem(self, known: KnownPlan) -> list[Solution]:
+        point, plans = known
+        return [
+            self.goal.solution(each.days, point, [plans[day] for day in each.days])
+            for each in self.subproblems
+        ]
+
+    def add_solutions(self, solutions: Sequence[Solution]) -> None:
+        """One for each subproblem, all of one size."""
+        for each, solution in zip(self.subproblems, solutions, strict=True):
+            each.keep(solution)
+        self.combine(solutions[0].point)
 
     def combine(self, point: Point) -> None:
         """Join the best plan of each subproblem for this size, if every one has a plan."""
@@ -94,7 +101,7 @@ class Decomposition:
         with ThreadPoolExecutor(1) as pool:
             resized = pool.submit(self._all_days.redispatch, best.plans, box).result()
         if resized and resized.cost < best.cost:
-            self.add_plans([(resized.point, resized.plans)])
+            self.add_solutions(self.by_subproblem((resized.point, resized.plans)))
         self._resized.add((self.best.point, self.best.cost))
 
     def raise_size_bounds(self, box: Box) -> None:

@@ -49,8 +49,22 @@ class System:
         )
 
     def curtailment_rate(self, plans: Sequence[DayPlan]) -> float:
-        curtailed = (self.annual_mwh(day, p.curtailed_mw) for day, p in zip(self.days, plans, strict=True))
+        curtailed = (self.curtailed_mwh(day, plan) for day, plan in zip(self.days, plans, strict=True))
         return sum(curtailed) / self.wind_mwh if self.wind_mwh else 0.0
+
+    def curtailed_mwh(self, day: TypicalDay, plan: DayPlan) -> float:
+        """In a year. Wind that is lost in the battery is no more use than wind that is curtailed."""
+        return self.annual_mwh(day, plan.curtailed_mw + self.wind_lost_mw(day, plan))
+
+    def wind_lost_mw(self, day: TypicalDay, plan: DayPlan) -> Floats:
+        """The round-trip loss on surplus wind: the charge that units could not avoid by backing down."""
+        above_min_mw = sum(
+            np.subtract(run.power_mw, np.multiply(unit.min_mw, run.on))
+            for unit, run in zip(self.case.units, plan.units, strict=True)
+        )
+        used_mw = np.maximum(day.wind_mw - plan.curtailed_mw, 0.0)
+        surplus_mw: Floats = np.clip(-plan.battery_mw - np.maximum(above_min_mw, 0.0), 0.0, used_mw)
+        return self.case.storage.round_trip_loss * surplus_mw
 
     def shedding_price(self, day: TypicalDay) -> float:
         """What one MW of expected shedding in one standby step of this day costs in a year (Eq. 17)."""
@@ -97,7 +111,7 @@ class System:
         return {
             "generation": day.days_per_year * sum(unit.fuel for unit in units),
             "startup_shutdown": day.days_per_year * sum(unit.startup + unit.shutdown for unit in units),
-            "curtailment": self.case.curtailment_cost_per_mwh * self.annual_mwh(day, plan.curtailed_mw),
+            "curtailment": self.case.curtailment_cost_per_mwh * self.curtailed_mwh(day, plan),
             "reserve": self.case.reserve_cost_per_mwh * self.annual_mwh(day, plan.reserve_mw),
         }
 

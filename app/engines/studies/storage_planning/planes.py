@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.engines.solver.budget import SearchBudget
 from app.engines.studies.storage_planning.evaluator import System
-from app.engines.studies.storage_planning.shedding import Plane, PostFault, PreFault
+from app.engines.studies.storage_planning.shedding import Plane, PreFault
 
 _KEPT_PER_STEP = 12
 _ANTICIPATED_PER_STEP = 8
@@ -14,9 +15,10 @@ _TOLERANCE_MW = 1e-5
 
 
 class Planes:
-    def __init__(self, system: System) -> None:
-        self._system = system
-        self._all_faults = system.fleet.faults(np.ones(len(system.fleet.group), dtype=bool))
+    """No more are added once the search's time is up."""
+
+    def __init__(self, system: System, budget: SearchBudget) -> None:
+        self._system, self._budget = system, budget
         self.by_step: dict[int, list[Plane]] = {t: [] for t in system.standby_steps}
         """Those that were binding most recently come last."""
 
@@ -24,22 +26,25 @@ class Planes:
         """Add planes wherever the shedding is underestimated by more than this. Says whether any was."""
         system, added = self._system, False
         for t, state in states.items():
+            if self._budget.deadline.has_passed:
+                # The planes may still be too low, so a solve with them is not the last word.
+                return True
             planes = self.by_step[t]
             height = max((plane(state) for plane in planes), default=0.0)
             highest = [plane for plane in planes if plane(state) >= height - _TOLERANCE_MW]
             planes[:] = [plane for plane in planes if plane not in highest] + highest
-            # The first is a little low here but good for any commitment. The second is exact for this one.
-            general = PostFault(system.case.frequency, system.fleet, state, self._all_faults)
-            for plane in (general.plane(), system.post_fault(state).plane()):
-                if plane(state) > max(height, 0.0) + max(tolerance_mw, _TOLERANCE_MW):
-                    planes.append(plane)
-                    height, added = plane(state), True
+            plane = system.post_fault(state).plane()
+            if plane(state) > max(height, 0.0) + max(tolerance_mw, _TOLERANCE_MW):
+                planes.append(plane)
+                added = True
         return added
 
     def anticipate(self, states: Mapping[int, PreFault]) -> None:
         """Add planes for the commitments nearest to these, which a search would otherwise find one by one."""
         for t, state in states.items():
             for nearby in self._nearby(state):
+                if self._budget.deadline.has_passed:
+                    return
                 plane = self._system.post_fault(nearby).plane()
                 if plane(nearby) > max((known(nearby) for known in self.by_step[t]), default=0.0):
                     self.by_step[t].append(plane)
@@ -49,9 +54,8 @@ class Planes:
         fleet, output_mw = self._system.fleet, state.output_mw.sum()
         counts = np.bincount(fleet.group, weights=state.online)
         moves = np.vstack([np.zeros_like(counts), np.eye(len(counts))])
-        options = np.unique(
-            [fleet.online(counts + more - fewer) for more in moves for fewer in moves], axis=0
-        )
+        changed = (counts + moves[:, None] - moves).reshape(-1, len(counts))
+        options = np.unique(fleet.rank < changed[:, fleet.group], axis=0)
         low_mw, high_mw = options @ fleet.min_mw, options @ fleet.max_mw
         able = np.flatnonzero((low_mw <= output_mw) & (output_mw < high_mw))
         nearby = []

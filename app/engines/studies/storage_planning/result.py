@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from app.engines.studies.storage_planning.case import CaseName, TypicalDay
 from app.schema import Notice, Schema
 
@@ -54,6 +56,8 @@ class FaultOutcome(Schema):
 class StepFaults(Schema):
     step: int
     expected_shed_mw: float
+    beyond_k_shed_mw: float = 0.0
+    """The part of it from faults of more than `max_simultaneous` units, which are not listed."""
     fault_count: int
     faults: list[FaultOutcome]
     """In falling order of expected shedding. Past the first 200, faults count but are not listed."""
@@ -68,6 +72,8 @@ class DayResult(Schema):
     net_load_mw: list[float]
     """What the units serve: the load, less the wind used and the battery's power."""
     curtailed_mw: list[float]
+    wind_lost_mw: list[float] = Field(default_factory=list)
+    """Surplus wind that is charged and never comes back. It counts as curtailed, in cost and in rate."""
     units: dict[str, GroupSchedule]
     battery: StorageSchedule
     standby_steps: list[StepFaults]
@@ -110,7 +116,7 @@ class StoragePlan(Schema):
     sizes: list[SizeCost]
     """The best size and those around it. Empty if the size was not searched for."""
     similar_sizes: SizeRange | None
-    """Spans those of `sizes` that are within `similar_cost_fraction` of the best."""
+    """Spans those of `sizes` that are within `similar_cost_fraction` of the best. None if it has only one."""
     days: list[DayResult]
 
 

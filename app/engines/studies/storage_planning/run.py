@@ -1,7 +1,7 @@
 """Runs the paper's cases, and gathers them into one checked result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from app.engines.solver.budget import SearchBudget, TimeBudget
 from app.engines.solver.highs import Infeasible
@@ -14,10 +14,10 @@ from app.engines.studies.storage_planning.decomposition import KnownPlan
 from app.engines.studies.storage_planning.diagnosis import explain, least_curtailment
 from app.engines.studies.storage_planning.emergency import size_for_emergencies
 from app.engines.studies.storage_planning.evaluator import DayPlan, System
-from app.engines.studies.storage_planning.result import GapProof, PlanningResult
+from app.engines.studies.storage_planning.result import GapProof, PlanningResult, SizeCost, StoragePlan
 from app.engines.studies.storage_planning.search import search_sizes
 from app.engines.studies.storage_planning.sizes import NO_STORAGE, SizeGrid
-from app.engines.studies.storage_planning.sizing_model import Goal
+from app.engines.studies.storage_planning.sizing_model import Goal, Solution
 from app.engines.studies.storage_planning.typical_days import pick_typical_days
 from app.errors import SolverFailure
 from app.schema import Notice
@@ -32,15 +32,26 @@ _OBJECTIVES = {
 }
 
 
+_MERGED = " Similar faults beyond k are costed together, which understates their shedding a little."
+# The time kept for writing and checking a plan, as a multiple of the longest that this has taken so far.
+_WRITING_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class _Written:
+    plan: StoragePlan
+    violations: list[Notice]
+
+
 def plan_storage(case: PlanningCase, report: Report = unreported) -> PlanningResult:
     budget = TimeBudget(case.time_limit_s, report)
     days, selection = pick_typical_days(case.year, case.steps) if case.year else (case.typical_days, None)
     system = System(case, days)
     wanted = [*case.cases, *([_BASELINE] if "joint" in case.cases else [])]
-    answers, failures = _solve_cases(system, wanted, budget)
-    if not any(name in answers for name in case.cases):
+    written, failures = _solve_cases(system, wanted, budget)
+    if not any(name in written for name in case.cases):
         raise _one_failure({name: failures[name] for name in case.cases})
-    plans = {name: describe(system, answers[name]) for name in wanted if name in answers}
+    plans = {name: written[name].plan for name in wanted if name in written}
     unsolved = {name: failures[name] for name in wanted if name in failures}
     is_proven = all(plan.status == "optimal" for plan in plans.values())
     is_complete = all(isinstance(failure, Infeasible) for failure in unsolved.values())
@@ -58,23 +69,28 @@ def plan_storage(case: PlanningCase, report: Report = unreported) -> PlanningRes
             name: Notice(code=failure.code, detail=failure.detail) for name, failure in unsolved.items()
         },
         warnings=list(cautions(system, selection, plans, unsolved)),
-        violations=[
-            found for name, plan in plans.items() for found in plan_violations(case, days, name, plan)
-        ],
+        violations=[found for name in plans for found in written[name].violations],
     )
 
 
 def _solve_cases(
     system: System, wanted: Sequence[str], request: TimeBudget
-) -> tuple[dict[str, Answer], dict[str, SolverFailure]]:
+) -> tuple[dict[str, _Written], dict[str, SolverFailure]]:
+    """Each plan is written and checked as soon as it is found, so that this too is within the time limit."""
     needed = {*wanted, *(["no_storage"] if "emergency" in wanted else [])}
     names, gap = [name for name in _WEIGHTS if name in needed], max(system.case.mip_gap, _SMALLEST_GAP)
     weights = [_WEIGHTS[name] for name in names]
     answers: dict[str, Answer] = {}
+    written: dict[str, _Written] = {}
     failures: dict[str, SolverFailure] = {}
+    writing_s = 0.0
     for place, (name, weight) in enumerate(zip(names, weights, strict=True)):
         budget = request.next_search(
-            gap, name, time_share=weight / sum(weights[place:]), progress_share=weight / sum(weights)
+            gap,
+            name,
+            time_share=weight / sum(weights[place:]),
+            progress_share=weight / sum(weights),
+            seconds_kept=_WRITING_MARGIN * writing_s,
         )
         try:
             if name != "emergency":
@@ -82,10 +98,14 @@ def _solve_cases(
             elif failure := failures.get("no_storage"):
                 raise type(failure)(failure.code, f"It keeps the dispatch of no_storage. {failure.detail}")
             else:
-                answers[name] = size_for_emergencies(system, answers["no_storage"])
+                answers[name] = size_for_emergencies(system, answers["no_storage"], budget.final_deadline)
         except SolverFailure as error:
             failures[name] = error
-    return answers, failures
+        if name in answers and name in wanted:
+            before_s, plan = request.deadline.seconds_left, describe(system, answers[name])
+            written[name] = _Written(plan, plan_violations(system.case, system.days, name, plan))
+            writing_s = max(writing_s, before_s - request.deadline.seconds_left)
+    return written, failures
 
 
 def _goal(system: System, name: str) -> Goal:
@@ -114,13 +134,20 @@ def _optimise(goal: Goal, budget: SearchBudget, earlier: Sequence[Answer]) -> An
     best, is_sized = search.best, not goal.grid.box.is_point
     bound, shown = min(budget.bound, best.cost), {best.point, *search.searched_sizes} if is_sized else set()
     covers = f"The bound holds for every dispatch at {'every size allowed' if is_sized else 'this size'}."
+    covers += _MERGED if goal.joint and system.fleet.may_merge else ""
     compared = [found for point, found in search.costed.items() if point in shown and is_allowed(found.plans)]
     return Answer(
         goal.grid.size(best.point),
         best.plans,
         GapProof(covers=f"{_OBJECTIVES[goal.joint]} {covers}", objective=best.cost, bound=bound),
-        {goal.grid.size(found.point): (found.cost, found.plans) for found in compared},
+        [_size_cost(goal, found) for found in compared],
     )
+
+
+def _size_cost(goal: Goal, found: Solution) -> SizeCost:
+    size = goal.grid.size(found.point)
+    total = found.cost if goal.joint else goal.system.total_cost(size, found.plans)
+    return SizeCost(**size.model_dump(), objective=found.cost, total_cost=total)
 
 
 def _known_plans(goal: Goal, earlier: Sequence[Answer]) -> Iterator[KnownPlan]:

@@ -8,7 +8,7 @@ from app.engines.solver.budget import SearchBudget, out_of_time
 from app.engines.studies.storage_planning.bounding import prove_gap
 from app.engines.studies.storage_planning.decomposition import Decomposition, KnownPlan
 from app.engines.studies.storage_planning.sizes import Point
-from app.engines.studies.storage_planning.sizing_model import Goal
+from app.engines.studies.storage_planning.sizing_model import Goal, Solution
 from app.series.grid import Floats
 
 # A gap this wide ends a solve at about its first plan.
@@ -27,14 +27,22 @@ def search_sizes(
     `size_bounds` are those of an earlier search with fewer constraints.
     """
     problem = Decomposition(goal, budget, size_bounds)
+    known_solutions: list[list[Solution]] = []
+    for each in known:
+        if known_solutions and budget.final_deadline.has_passed:
+            break
+        known_solutions.append(problem.by_subproblem(each))
     if goal.max_curtailed_mwh is not None:
         # A plan within the curtailment limit is slow to find, so the known ones are the start.
-        problem.add_plans(known)
+        for solutions in known_solutions:
+            problem.add_solutions(solutions)
     _find_first_plan(problem)
     _explore_sizes(problem, seconds_to_leave=budget.deadline.seconds_left / 2)
     explored = problem.best.point
     # Known plans join only now, so that they do not draw the lattice to another case's size.
-    problem.add_plans(each for each in known if goal.solution(problem.days, *each).cost < budget.incumbent)
+    for solutions in known_solutions:
+        if sum(solution.cost for solution in solutions) < budget.incumbent:
+            problem.add_solutions(solutions)
     prove_gap(problem)
     # The proof can find a better plan outside the lattice, and then its neighbours are costed too.
     if (np.abs(np.subtract(problem.best.point, explored)) >= _lattice_spacing(problem)).any():
@@ -86,7 +94,8 @@ def _explore_sizes(problem: Decomposition, seconds_to_leave: float) -> None:
             lattice += points
     problem.resize_best()
     close = _neighbours(problem, problem.best.point, Point(*(max(steps // 2, 1) for steps in spacing)))
-    if (points := [point for point in close if point not in problem.searched_sizes]) and len(lattice) > 1:
+    points = [point for point in close if point not in problem.searched_sizes]
+    if points and len(lattice) > 1 and not budget.deadline.has_passed:
         budget.report("costing the sizes next to the best", 0.65)
         problem.cost_sizes(points, thorough=False)
         problem.resize_best()

@@ -51,7 +51,7 @@ class PostFault:
 
     def __init__(self, frequency: Frequency, fleet: Fleet, state: PreFault, faults: FaultList) -> None:
         self.faults, self._fleet, self._moment = faults, fleet, state
-        left = ~faults.tripped
+        self._left = left = np.maximum(1 - faults.tripped, 0.0)
         self.loss_mw: Floats = faults.tripped @ state.output_mw
         self.reserve_mw: Floats = left @ state.reserve_mw
         self.inertia_mws: Floats = left @ (fleet.inertia_mws * state.online) + state.battery_inertia_mws
@@ -70,7 +70,7 @@ class PostFault:
 
         Eq. 10 enters through sqrt(cone * H * R) <= (k * H + cone * R / k) / 2, which holds for any k > 0.
         """
-        faults, fleet = self.faults, self._fleet
+        faults, fleet, left = self.faults, self._fleet, self._left
         weight = faults.probability * (self.shed_mw > 0)
         by_nadir = weight * (self._nadir_mw >= self._steady_mw)
         by_steady = (weight - by_nadir) / (1 - self._relief)
@@ -78,12 +78,9 @@ class PostFault:
         reserve_mw = np.maximum(self.reserve_mw, _LEAST_RESERVE_MW)
         k = np.sqrt(self._cone * reserve_mw / np.maximum(self.inertia_mws, _LEAST_INERTIA_MWS))
         by_inertia, by_reserve = by_nadir * k / 2, by_nadir * self._cone / (2 * k) + by_steady
-        left = ~faults.tripped
-        # A unit that comes online may trip too, which turns these faults into others that are not listed.
-        displaced = (by_deficit * (faults.tripped @ fleet.max_mw)) @ faults.offline_out
         return Plane(
             constant=-by_steady.sum() * self._relief * self._moment.load_mw,
-            online=-(by_inertia @ left) * fleet.inertia_mws - displaced,
+            online=-(by_inertia @ left) * fleet.inertia_mws,
             output=by_deficit @ faults.tripped,
             reserve=-(by_reserve @ left),
             emergency=-by_deficit.sum(),

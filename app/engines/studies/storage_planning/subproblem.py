@@ -83,7 +83,7 @@ class Subproblem:
             for point, solution in self.best_at.items()
             if box.high.covers(point)
         ]
-        return min(found, key=lambda solution: solution.cost, default=None)
+        return min(filter(None, found), key=lambda solution: solution.cost, default=None)
 
     def bound(self, box: Box) -> float:
         bounds = (known.bound for known in self._bounds if all(map(known.box.holds, box)))
@@ -127,7 +127,11 @@ class Subproblem:
                 solution, _ = model.commit(only(point), options, seconds, nearest.plans, fixed)
                 self._keep_with_exact_faults(solution, only(point))
             found = self.best_at.get(point)
-            if len(self.days) > 1 or (found and found.cost - least <= _STEEP_RISE * abs(least)):
+            if (
+                self._budget.deadline.has_passed
+                or len(self.days) > 1
+                or (found and found.cost - least <= _STEEP_RISE * abs(least))
+            ):
                 break
 
     def raise_bound(self, box: Box, tolerance: float, seconds: float) -> None:
@@ -157,7 +161,11 @@ class Subproblem:
             self._exact_model.add_planes(solution)
             self.keep(self._exact_model.redispatch(solution.plans, box))
 
-    def _at_size(self, solution: Solution, point: Point) -> Solution:
-        if point != solution.point and (solution, point) not in self._resized:
+    def _at_size(self, solution: Solution, point: Point) -> Solution | None:
+        """None if the time for costing it is gone."""
+        if point == solution.point:
+            return solution
+        is_late = self._budget.has_solution and self._budget.deadline.has_passed
+        if (solution, point) not in self._resized and not is_late:
             self._resized[solution, point] = self._goal.solution(self.days, point, solution.plans)
-        return self._resized.get((solution, point), solution)
+        return self._resized.get((solution, point))

@@ -16,7 +16,7 @@ _Rows = Iterator[Sequence[Cell]]
 _PLAN = ("status", "power_mw", "energy_mwh", "total_cost", "gap", "expected_shed_mw", "curtailment_rate")
 _SIZE = ("power_mw", "energy_mwh", "objective", "total_cost")
 _SYSTEM = ("load_mw", "wind_mw", "curtailed_mw", "net_load_mw")
-_BATTERY = ("battery_power_mw", "stored_mwh", "emergency_mw")
+_BATTERY = ("battery_power_mw", "stored_mwh", "emergency_mw", "wind_lost_mw")
 _FAULT = ("probability", "loss_mw", "inertia_mws", "reserve_mw", "shed_mw")
 
 
@@ -72,6 +72,7 @@ def _schedule(typical: TypicalDay, day: DayResult) -> _Rows:
     standby, battery = {faults.step for faults in day.standby_steps}, day.battery
     series = [typical.load_mw, typical.wind_mw, day.curtailed_mw, day.net_load_mw]
     series += [battery.power_mw, battery.stored_mwh, battery.emergency_mw]
+    series.append(day.wind_lost_mw or [0.0] * len(typical.load_mw))
     for t, values in enumerate(zip(*series, strict=True)):
         yield [t, t in standby, *values]
 

@@ -95,7 +95,7 @@ class Bilevel:
 
     def _faults(self, d, t, units, output, reserve, ready):
         expected_mw, everyone = 0, range(len(units))
-        for tripped in [*combinations(everyone, 1), *combinations(everyone, 2)]:
+        for tripped in [out for count in (1, 2, 3) for out in combinations(everyone, count)]:
             rates = [unit.forced_outage_rate for unit in units]
             chance = math.prod(rate if i in tripped else 1 - rate for i, rate in enumerate(rates))
             left = [i for i in everyone if i not in tripped]

@@ -41,6 +41,7 @@ def test_a_sound_plan_passes():
         ("days.0.battery.stored_mwh.1", 300, "battery_energy"),
         ("days.0.battery.emergency_mw.1", 1, "emergency_power"),
         ("days.0.standby_steps.0.expected_shed_mw", 0.1, "fault_list"),
+        ("days.0.standby_steps.0.beyond_k_shed_mw", 0.1, "fault_list"),
         (f"{FAULT}.probability", 0.01, "fault_list"),
         (f"{FAULT}.loss_mw", 1, "fault_list"),
         (f"{FAULT}.shed_mw", -20, "nadir"),

@@ -1,10 +1,13 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
 from app.engines.studies.storage_planning.evaluator import System
+from app.engines.studies.storage_planning.faults import FaultList
 from app.engines.studies.storage_planning.shedding import PostFault, PreFault
 from app.engines.studies.storage_planning.sizes import annual_storage_cost
-from tests.engines.studies.storage_planning.systems import rts_24, tiny
+from tests.engines.studies.storage_planning.systems import rts_24, tiny, tiny_units
 
 
 def system(case):
@@ -35,9 +38,10 @@ def test_with_no_discount_the_investment_is_spread_evenly():
 def test_only_units_that_are_online_can_trip():
     fleet = system(tiny()).fleet
     faults = fleet.faults(fleet.online([2, 0]))
-    assert faults.tripped.astype(int).tolist() == [[1, 0, 0], [0, 1, 0], [1, 1, 0]]
-    assert faults.probability == pytest.approx([0.04 * 0.96, 0.04 * 0.96, 0.04**2])
-    assert fleet.beyond_k(fleet.online([2, 1])) == pytest.approx(0.04**2 * 0.1)
+    assert faults.tripped[:, :2].tolist() == [[0.5, 0.5], [1, 1]]
+    assert faults.probability == pytest.approx([2 * 0.04 * 0.96, 0.04**2])
+    all_online = fleet.faults(fleet.online([2, 1]))
+    assert all_online.probability[~all_online.is_within_k] == pytest.approx([0.04**2 * 0.1])
 
 
 def test_shedding_by_hand():
@@ -47,10 +51,10 @@ def test_shedding_by_hand():
         zip(map(tuple, grid.fleet.faults(state.online).tripped), grid.post_fault(state).shed_mw, strict=True)
     )
     # 630 MW s and 30 MW are left, and Eq. 10 lets them hold sqrt(4 * 2.5 * 630 * 30 / (50 * 10)) MW.
-    assert shed_mw[True, False, False] == pytest.approx(70 - 10 - 378**0.5)
-    assert shed_mw[False, False, True] == 0
+    assert shed_mw[0.5, 0.5, 0] == pytest.approx(70 - 10 - 378**0.5)
+    assert shed_mw[0, 0, 1] == 0
     # With no reserve left nothing stops the fall, so the whole deficit goes.
-    assert shed_mw[True, True, False] == pytest.approx(140 - 10)
+    assert shed_mw[1, 1, 0] == pytest.approx(140 - 10)
     thin = PreFault(200, state.online, state.output_mw, np.array([2.0, 2, 0]), 10, 50)
     # Eq. 9 binds: 70 - 10 - 2 - shed = 0.03 * 0.2 * (200 - shed).
     assert grid.post_fault(thin).shed_mw[0] == pytest.approx((58 - 1.2) / 0.994)
@@ -71,12 +75,10 @@ def test_a_plane_touches_its_own_moment_and_is_below_every_other(sampling):
     grid, generator = system(rts_24(faults={"sampling": sampling})), np.random.default_rng(0)
     states = [random_moment(grid, generator) for _ in range(120)]
     expected_mw = np.array([grid.post_fault(state).expected_mw for state in states])
-    whole_fleet = grid.fleet.faults(np.ones(11, bool))
     for state, own_mw in zip(states, expected_mw, strict=True):
         exact = grid.post_fault(state).plane()
         assert exact(state) == pytest.approx(own_mw, abs=0.02)
-        for plane in (exact, PostFault(grid.case.frequency, grid.fleet, state, whole_fleet).plane()):
-            assert np.all([plane(other) for other in states] <= expected_mw + 1e-9)
+        assert np.all([exact(other) for other in states] <= expected_mw + 1e-9)
 
 
 def test_sampling_follows_its_seed_and_approaches_enumeration():
@@ -91,3 +93,32 @@ def test_sampling_follows_its_seed_and_approaches_enumeration():
     drawn = [expected_mw({"samples": 40_000, "seed": seed}) for seed in (1, 1, 2)]
     assert drawn[0] == drawn[1] != drawn[2]
     assert drawn == pytest.approx([expected_mw(None)] * 3, rel=0.04)
+
+
+def over_every_outage(grid, state):
+    """Brute force: each unit in or out, one by one."""
+    rates = grid.fleet.spread([unit.forced_outage_rate for unit in grid.case.units])
+    out = np.array(list(product((0.0, 1.0), repeat=len(rates))))
+    faults = FaultList(out, np.where(out, rates, 1 - rates).prod(axis=1), np.ones(len(out), bool))
+    return PostFault(grid.case.frequency, grid.fleet, state, faults).expected_mw
+
+
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_expected_shedding_counts_every_fault_whatever_k_is(k):
+    grid, generator = system(rts_24(faults={"max_simultaneous": k})), np.random.default_rng(k)
+    for state in (random_moment(grid, generator) for _ in range(10)):
+        assert grid.post_fault(state).expected_mw == pytest.approx(over_every_outage(grid, state))
+
+
+def test_merged_faults_of_many_kinds_of_unit_understate_shedding_only_a_little():
+    generator = np.random.default_rng(2)
+    sizes = generator.uniform(20, 400, 15)
+    unit = tiny_units()[1]
+    units = [unit | {"name": f"u{n}", "max_mw": mw, "forced_outage_rate": 0.08} for n, mw in enumerate(sizes)]
+    grid = system(tiny(units=units, faults={"max_simultaneous": 1}))
+    assert len(grid.fleet.faults(np.ones(15, bool)).probability) < 2**15 / 20
+    for emergency_mw in (0, 200, 400):
+        output_mw = sizes * generator.uniform(0.5, 1, 15)
+        state = PreFault(output_mw.sum(), np.ones(15, bool), output_mw, sizes - output_mw, emergency_mw, 0)
+        missed_mw = over_every_outage(grid, state) - grid.post_fault(state).expected_mw
+        assert 0 <= missed_mw < 0.002 * 0.08 * output_mw.sum()

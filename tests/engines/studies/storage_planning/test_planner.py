@@ -5,6 +5,7 @@ import pytest
 
 from app.engines.solver.highs import Infeasible
 from app.engines.studies.storage_planning import run as planner
+from app.engines.studies.storage_planning.evaluator import System
 from app.engines.studies.storage_planning.example import example
 from app.engines.studies.storage_planning.result import PlanningResult
 from app.engines.studies.storage_planning.run import plan_storage
@@ -222,13 +223,9 @@ def test_units_that_never_trip_shed_nothing():
     assert result.cases["emergency"].power_mw == 0
 
 
-def test_a_short_year_and_likely_faults_beyond_k_are_pointed_out():
+def test_a_short_year_is_pointed_out():
     day = {**SPILLING[0], "days_per_year": 1}
-    units = tiny_units(coal={"forced_outage_rate": 0.3})
-    result = checked(
-        tiny(cases=["no_storage"], typical_days=[day], units=units, faults={"max_simultaneous": 1})
-    )
-    assert codes(result) == ["short_year", "faults_left_out"]
+    assert codes(checked(tiny(cases=["no_storage"], typical_days=[day]))) == ["short_year"]
 
 
 def test_the_time_limit_returns_the_best_plan_so_far_with_its_true_gap(solver_clock):
@@ -270,3 +267,32 @@ def test_a_case_whose_share_of_the_time_is_gone_still_gets_a_plan_while_the_requ
     result = checked(tiny(cases=["peak_shaving", "joint"], mip_gap=0.01))
     assert result.unsolved == {}
     assert result.cases["joint"].status == "optimal"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit_s", [300, 700])
+def test_costing_faults_and_checking_plans_are_within_the_time_limit_too(solver_clock, monkeypatch, limit_s):
+    """With many kinds of unit they take longer than the solves. Here each step's faults take a second."""
+    post_fault = System.post_fault
+
+    def slowly(system, state):
+        solver_clock.now += 1
+        return post_fault(system, state)
+
+    monkeypatch.setattr(System, "post_fault", slowly)
+    result = checked(tiny(cases=ALL_CASES, storage={"size_step": 2}, time_limit_s=limit_s))
+    assert result.status == "feasible"
+    assert solver_clock.now <= limit_s
+
+
+def test_an_emergency_size_that_the_time_limit_cuts_short_says_so(solver_clock, monkeypatch):
+    on_standby = System.on_standby
+
+    def slowly(*arguments):
+        solver_clock.now += 10
+        return on_standby(*arguments)
+
+    monkeypatch.setattr(System, "on_standby", slowly)
+    result = checked(tiny(cases=["emergency"], storage={"size_step": 1}, time_limit_s=100))
+    assert (result.status, len(result.cases["emergency"].sizes)) == ("feasible", 5)
+    assert result.warnings[0].detail == "emergency: time ran out before every size was costed."
