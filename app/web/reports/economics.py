@@ -30,7 +30,9 @@ def describe(result: EconomicsResult) -> Report:
 
 
 def _irr(label: str, returns: Returns) -> Figure:
-    remark = {"unique": "", "several": "one of several", "none": "no rate makes NPV zero"}[returns.irr_status]
+    remark = {"unique": "", "several": "one of several", "none": "NPV never falls through zero"}[
+        returns.irr_status
+    ]
     return Figure(label, percent(returns.irr, 1), remark)
 
 

@@ -43,11 +43,16 @@ def build_accounts(
     revenue = {item: scale["revenue"] * amounts for item, amounts in _revenue(case, streams, fade).items()}
     costs = _costs(case, streams, fade, discharged, scale)
     built = float(costs["construction"][0])
-    residual = case.costs.disposal.residual_rate * built * (year == case.life_years)
+    # What is recovered at the end, by the year in which it was bought. It is not depreciated.
+    recovered = case.costs.disposal.residual_rate * built * (year == 0)
+    if fade.unused:
+        last = np.flatnonzero(fade.bought)[-1]
+        recovered[last] += fade.unused * costs["replacement"][last] / fade.bought[last]
+    residual = recovered.sum() * (year == case.life_years)
     sales, spent = _total(revenue, revenue), _total(costs, costs)
 
     depreciation = finance.depreciation(
-        _total(costs, _CAPITAL) - residual[-1] * (year == 0), case.tax.depreciation_years or case.life_years
+        _total(costs, _CAPITAL) - recovered, case.tax.depreciation_years or case.life_years
     )
     vat_paid, vat_cost = finance.value_added_tax(
         sales + residual, _total(costs, _SUBJECT_TO_VAT), case.tax.vat_rate
@@ -117,7 +122,8 @@ def _costs(
     operating = inflation * scale["operating_cost"]
     new_store = rule.cost_per_mwh * (1 + rule.cost_growth_per_year) ** year if rule else 0.0
     charging = sum(stream.charging_cost for stream in streams) * scale["charging_cost"]
-    scrapped = fade.scrapped + (year == case.life_years)
+    # Whoever takes over the rest of a replacement's life takes that share of its disposal too.
+    scrapped = fade.scrapped + (1 - fade.unused) * (year == case.life_years)
     costs = {
         "construction": built * (year == 0),
         "charging": charging * prices * fade.capacity,

@@ -176,6 +176,11 @@ class EconomicsCase(Schema):
             )
         if (source := revenue.backtest or revenue.operation) and source.result.currency != self.currency:
             raise ValueError(f"the result is in {source.result.currency}, and the case is in {self.currency}")
+        if source and (size := source.result.other_size(self.power_mw, self.energy_mwh)):
+            raise ValueError(
+                f"the result is for {size}, and the case is for {self.power_mw:g} MW / "
+                f"{self.energy_mwh:g} MWh. Its revenue cannot be scaled: run it again at the case's size"
+            )
         counted = revenue.operation and revenue.operation.result.ageing
         cycled = revenue.arbitrage or revenue.peak_shaving or revenue.regulation or (source and not counted)
         if self.degradation and self.degradation.cycle_life is None and cycled:

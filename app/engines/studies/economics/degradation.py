@@ -18,6 +18,8 @@ class Fade:
     capacity: Floats
     bought: Floats
     scrapped: Floats
+    unused: float = 0.0
+    """The share of its life that the last replacement has left when the project ends."""
 
 
 def fade_of(
@@ -45,4 +47,4 @@ def fade_of(
         # A store that wears out on the project's last day is not replaced.
         worn_out[-1] -= 1
     bought[1:] = np.diff(worn_out)
-    return Fade(life, capacity, bought, bought)
+    return Fade(life, capacity, bought, bought, float(1 - part[-1]) if bought.any() and part[-1] else 0.0)

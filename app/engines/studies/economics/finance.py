@@ -54,11 +54,32 @@ def income_tax(profit: Floats, tax: Tax) -> Floats:
 
 
 def internal_rates(flows: Floats) -> list[float]:
-    """Every rate above -100% at which NPV is zero, nearest to zero first."""
+    """Every rate above -100% at which NPV is zero, in rising order."""
     # A rounding error at either end would otherwise give a root of its own.
     flows = np.where(np.abs(flows) > 1e-12 * np.abs(flows).max(), flows, 0.0)
     growth = np.roots(flows)
-    return sorted((float(root.real) - 1 for root in growth if root.imag == 0 and root.real > 0), key=abs)
+    return sorted(float(root.real) - 1 for root in growth if root.imag == 0 and root.real > 0)
+
+
+def rate_of_return(flows: Floats, discount_rate: float) -> float | None:
+    """A rate at which NPV falls through zero. Where NPV rises, the rate is a cost of borrowing, not a return.
+
+    Of several, it is the nearest one above the discount rate if NPV is positive there, and otherwise the
+    nearest one below. So the IRR and the NPV give the same verdict wherever they can.
+    """
+    years = np.arange(len(flows))
+    with np.errstate(all="ignore"):
+        # NPV's slope has the opposite sign to this sum. The scale keeps rates near -100% from overflowing.
+        falling = [
+            rate
+            for rate in internal_rates(flows)
+            if (years * flows) @ (1 + rate) ** ((years[-1] if rate < 0 else 0) - years) > 0
+        ]
+    pays = present_values(flows, discount_rate).sum() >= 0
+    agreeing = [
+        rate for rate in falling if (rate >= discount_rate) == pays or np.isclose(rate, discount_rate)
+    ]
+    return min(agreeing or falling, key=lambda rate: abs(rate - discount_rate), default=None)
 
 
 def payback_years(flows: Floats) -> float | None:
@@ -72,11 +93,11 @@ def payback_years(flows: Floats) -> float | None:
 
 
 def returns_of(flows: Floats, discount_rate: float) -> Returns:
-    rates, discounted = internal_rates(flows), present_values(flows, discount_rate)
+    irr, discounted = rate_of_return(flows, discount_rate), present_values(flows, discount_rate)
     return Returns(
         npv=float(discounted.sum()),
-        irr=rates[0] if rates else None,
-        irr_status="several" if len(rates) > 1 else "unique" if rates else "none",
+        irr=irr,
+        irr_status="none" if irr is None else "several" if len(internal_rates(flows)) > 1 else "unique",
         payback_years=payback_years(flows),
         discounted_payback_years=payback_years(discounted),
     )

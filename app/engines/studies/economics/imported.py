@@ -6,10 +6,17 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.engines.studies.study import ReadFile
 from app.errors import InvalidInput
-from app.schema import Currency, NonNegative, Notice, Number, Schema, Text
+from app.schema import Currency, Fraction, NonNegative, Notice, Number, Positive, Schema, Text
 from app.series.json_text import load_json
 
 _PREFERRED_STRATEGY = "adaptive"
+_ROUNDING = 1.01
+_LOWEST_DISCHARGE_EFFICIENCY = 0.7
+
+
+def _about(size: float, *ratings: float) -> bool:
+    """Whether the size is from the least of these to the greatest, but for rounding."""
+    return min(ratings) / _ROUNDING <= size <= max(ratings) * _ROUNDING
 
 
 class _Excerpt(Schema):
@@ -43,6 +50,28 @@ class StrategyTotals(_Cycling):
 
 class BacktestRun(_Run):
     strategies: Annotated[dict[Text, StrategyTotals], Field(min_length=1, max_length=100)]
+    power_mw: Positive | None = None
+    energy_mwh: Positive | None = None
+    soc_min: Fraction | None = None
+    soc_max: Fraction | None = None
+
+    @property
+    def tells_its_size(self) -> bool:
+        return bool(self.power_mw and self.energy_mwh)
+
+    def other_size(self, power_mw: float, energy_mwh: float) -> str | None:
+        """The battery's size in words, if it is not this one."""
+        if self.power_mw and self.energy_mwh:
+            is_same = _about(power_mw, self.power_mw) and _about(energy_mwh, self.energy_mwh)
+            return None if is_same else f"{self.power_mw:g} MW / {self.energy_mwh:g} MWh"
+        # With no size given, its cycles still show its energy, less the loss in discharging.
+        busiest = max(self.strategies.values(), key=lambda totals: totals.equivalent_cycles)
+        window = 0.0 if self.soc_max is None else self.soc_max - (self.soc_min or 0.0)
+        if window <= 0 or busiest.equivalent_cycles < 0.01:
+            return None
+        delivered_mwh = busiest.discharged_mwh / busiest.equivalent_cycles / window
+        is_same = _about(energy_mwh, delivered_mwh, delivered_mwh / _LOWEST_DISCHARGE_EFFICIENCY)
+        return None if is_same else f"about {delivered_mwh:.3g} MWh"
 
 
 class OperationTotals(_Cycling):
@@ -57,10 +86,42 @@ class CountedAgeing(_Excerpt):
     life_used: NonNegative
 
 
+class OperationRatings(_Excerpt):
+    max_charge_mw: Positive
+    max_discharge_mw: Positive
+    energy_mwh: Positive
+    soc_min: Fraction = 0.0
+    soc_max: Fraction = 1.0
+    charge_efficiency: Positive = 1.0
+    discharge_efficiency: Positive = 1.0
+
+
 class OperationRun(_Run):
+    technology: Text = "battery"
+    ratings: OperationRatings | None = None
+    billing_period: Text = "horizon"
     totals: OperationTotals
     ageing: CountedAgeing | None = None
     violations: list[Notice] = Field(default_factory=list)
+
+    @property
+    def tells_its_size(self) -> bool:
+        return self.ratings is not None
+
+    def other_size(self, power_mw: float, energy_mwh: float) -> str | None:
+        """The asset's size in words, if it is not this one.
+
+        A plant that is no battery may be rated by either machine, and by energy taken, held or delivered.
+        """
+        if (rated := self.ratings) is None:
+            return None
+        energies = [rated.energy_mwh]
+        if self.technology != "battery":
+            delivered = rated.energy_mwh * (rated.soc_max - rated.soc_min) * rated.discharge_efficiency
+            energies += [delivered, rated.energy_mwh / rated.charge_efficiency]
+        if _about(power_mw, rated.max_charge_mw, rated.max_discharge_mw) and _about(energy_mwh, *energies):
+            return None
+        return f"{rated.max_discharge_mw:g} MW / {rated.energy_mwh:g} MWh"
 
 
 class _Source(Schema):

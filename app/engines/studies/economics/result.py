@@ -53,6 +53,7 @@ class Year(Schema):
     revenue: RevenueItems
     costs: CostItems
     residual_value: float
+    """Of the construction, and of the last replacement's unused life."""
     depreciation: float
     loan_repayment: float
     """The principal that is repaid. Negative when the loan is drawn."""
@@ -65,7 +66,7 @@ class Year(Schema):
 class Returns(Schema):
     npv: float
     irr: float | None
-    """None if no rate makes NPV zero. If several do, the one nearest to zero."""
+    """The rate at which NPV falls through zero. None if it never does."""
     irr_status: Literal["unique", "several", "none"]
     payback_years: float | None
     """None if the project ends before it pays back."""

@@ -108,15 +108,17 @@ def _irr_warnings(case: EconomicsCase, accounts: Accounts) -> _Warnings:
         {"equity": accounts.equity_cash_flow} if case.loan else {}
     )
     for view, flows in views.items():
-        rates = finance.internal_rates(flows)
+        rates, irr = finance.internal_rates(flows), finance.rate_of_return(flows, case.discount_rate)
+        listed = ", ".join(f"{rate:.2%}" for rate in rates)
         if not rates:
             sign = "negative" if flows.sum() < 0 else "positive" if flows.sum() > 0 else "zero"
             yield "no_irr", f"The {view} cash flow has no IRR: its NPV is {sign} at every discount rate."
+        elif irr is None:
+            yield "no_irr", f"The {view} cash flow has no IRR: its NPV only rises through zero, at {listed}."
         elif len(rates) > 1:
-            listed = ", ".join(f"{rate:.2%}" for rate in rates)
             yield (
                 "several_irrs",
-                f"The {view} NPV is zero at each of {listed}. The first is given; judge by NPV.",
+                f"The {view} NPV is zero at each of {listed}. The IRR given is {irr:.2%}. Judge by NPV.",
             )
 
 
@@ -154,6 +156,8 @@ def _imported_result_warnings(case: EconomicsCase) -> _Warnings:
             )
         if run.violations:
             yield "result_has_violations", f"The operation result breaks a limit: {run.violations[0].detail}"
+    if (source := backtest or operation) and not source.result.tells_its_size:
+        yield "size_unchecked", "The result does not give its plant's size. Make sure that it is the case's."
     if wear:
         detail = "The result's wear cost is left out. Give it as degradation or costs.maintenance."
         yield (
@@ -171,10 +175,10 @@ def _repeated_gains(case: EconomicsCase, runs: float) -> Iterator[str]:
     if not case.revenue.operation:
         return
     totals = case.revenue.operation.result.totals
-    if totals.demand_charge_saving > 0:
+    if totals.demand_charge_saving > 0 and case.revenue.operation.result.billing_period == "horizon":
         yield (
             f"Its demand charge saving is counted {runs:,.4g} times a year, "
-            "so its demand_charge_per_mw must be the tariff for that short a time."
+            "so give it a billing_period, or the tariff for that short a time."
         )
     returned_mwh = case.round_trip_efficiency * totals.charged_mwh
     if totals.discharged_mwh > _EFFICIENCY_TOLERANCE * returned_mwh + 1e-6:

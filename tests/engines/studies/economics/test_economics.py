@@ -183,7 +183,7 @@ def test_a_project_with_no_irr_says_so():
 def test_a_project_with_two_irrs_lists_both():
     lease = {"leasing": {"capacity_mw": 1, "price_per_mw_year": 2300}}
     result = appraise(lease, {"disposal": {"per_mwh": 1810}}, life_years=2)
-    assert (result.project.irr, result.project.irr_status) == (pytest.approx(0.1), "several")
+    assert (result.project.irr, result.project.irr_status) == (pytest.approx(0.2), "several")
     assert "10.00%, 20.00%" in result.warnings[0].detail
 
 
@@ -220,7 +220,7 @@ def test_a_backtest_is_scaled_to_a_year_without_its_wear_cost():
     result = appraise({"backtest": {"result": BACKTEST | {"warnings": []}}})
     assert result.years[1].project_cash_flow == pytest.approx(73 * (40 + 20 - 2))
     assert (result.cycles_per_year, result.years[1].costs.assessment) == pytest.approx((730, 146))
-    assert codes(result) == ["net_energy_revenue", "wear_left_out", "short_run"]
+    assert codes(result) == ["net_energy_revenue", "size_unchecked", "wear_left_out", "short_run"]
     chosen = appraise({"backtest": {"result": BACKTEST, "strategy": "paper", "days_per_year": 330}})
     assert chosen.margin_by_source == pytest.approx({"backtest": 66 * 20})
 
@@ -230,7 +230,9 @@ def test_a_short_run_says_what_it_would_gain_again_in_every_repeat():
         plant = battery(initial_soc=0.5, discharge_efficiency=0.8)
         run = operate(plant, [10] * 12 + [50] * 12, currency="CNY", **fields).model_dump(mode="json")
         [detail] = [
-            w.detail for w in appraise({"operation": {"result": run}}).warnings if w.code == "short_run"
+            w.detail
+            for w in appraise({"operation": {"result": run}}, power_mw=10, energy_mwh=10).warnings
+            if w.code == "short_run"
         ]
         return detail
 
