@@ -2,16 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Protocol
 
-from app.engines.components.storage.store_model import Store
+import numpy as np
+from numpy.typing import NDArray
+
 from app.engines.solver.budget import Deadline, SearchBudget
 from app.engines.solver.highs import Outcome, Problem
 from app.errors import SolverFailure
 
 
+class HasModes(Protocol):
+    """A store, or another part of a model whose binary variables the relaxation may get around."""
+
+    def infeasible_steps(self) -> NDArray[np.bool_]: ...
+
+
 def solve_in_stages(
     relaxation: Problem,
-    stores: Sequence[Store],
+    stores: Sequence[HasModes],
     repairs: Sequence[Callable[[], Outcome | None]],
     with_modes: Callable[[], Problem],
     budget: SearchBudget,

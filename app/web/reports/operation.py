@@ -82,8 +82,17 @@ def _schedule_charts(result: OperationResult) -> Iterator[Chart]:
     ]
     yield Chart("State of charge", *time, "%", soc, decimals=1, y_range=(-2, 102))
     if result.price_per_mwh:
-        price = Trace("Price", result.price_per_mwh, charts.PRICE, "step")
-        yield Chart("Price", *time, f"{result.currency}/MWh", [price])
+        prices = [Trace("Price", result.price_per_mwh, charts.PRICE, "step")]
+        if result.import_price is not None:
+            prices.append(Trace("Import price", result.import_price, charts.PURPLE, "step"))
+        yield Chart("Price", *time, f"{result.currency}/MWh", prices)
+    if bills := result.billing_periods:
+        peaks = [
+            Trace("Without storage", [bill.peak_without_storage_mw for bill in bills], charts.GREY, "bar"),
+            Trace("With storage", [bill.peak_with_storage_mw for bill in bills], charts.BATTERY, "bar"),
+        ]
+        starts = [f"{bill.start:%Y-%m-%d}" for bill in bills]
+        yield Chart("Peak import by billing period", starts, "", "MW", peaks, decimals=3, stacked=False)
     if result.load_mw or result.renewable_mw:
         flows = (
             ("Load", result.load_mw, charts.INK),

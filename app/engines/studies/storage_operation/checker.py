@@ -1,5 +1,8 @@
 """Re-test a result against its case with plain arithmetic. It shares no code with the model."""
 
+from calendar import monthrange
+from datetime import date, datetime, time, timedelta
+
 import rainflow
 
 from app.engines.components.storage.asset_checker import (
@@ -71,6 +74,11 @@ def _site(case: OperationCase, result: OperationResult) -> Findings:
                 "connection",
                 f"step {step}: an export of {grid:g} MW is outside {lowest:g} to {highest:g} MW.",
             )
+        if curtailed > slack and grid < highest - slack and not case.curtailable:
+            yield (
+                "curtailment",
+                f"step {step}: a plant that is not curtailable is curtailed below the export limit.",
+            )
     available = sum(case.renewable_mw or [])
     if case.max_curtailment_rate is not None and available:
         rate = sum(result.curtailed_mw) / available
@@ -78,19 +86,70 @@ def _site(case: OperationCase, result: OperationResult) -> Findings:
             yield "curtailment_rate", f"{rate:.3%} is curtailed, above {case.max_curtailment_rate:.3%}."
 
 
+def _net_mw(case: OperationCase, step: int) -> float:
+    return at_step(case.renewable_mw, step) - at_step(case.load_mw, step)
+
+
+def _earned(case: OperationCase, step: int, export: float, curtailed: float) -> float:
+    price = at_step(case.price_per_mwh, step)
+    if export < 0:
+        price = at_step(case.import_price, step, price + case.import_fee_per_mwh)
+    return price * export + case.premium_per_mwh * (at_step(case.renewable_mw, step) - curtailed)
+
+
+def _without_storage(case: OperationCase, step: int, peak: float) -> float:
+    """The export that earns most. `peak` is the billing period's import with nothing curtailed."""
+    net = _net_mw(case, step)
+    highest = min(net, at_step(case.export_limit_mw, step, float("inf")))
+    if not case.curtailable:
+        return highest
+    lowest = max(-at_step(case.load_mw, step), -at_step(case.import_limit_mw, step, float("inf")))
+    if case.demand_charge_per_mw or case.objective == "peak_shaving":
+        lowest = max(lowest, -peak)
+    choices = [highest, *(export for export in (0.0, lowest) if lowest <= export < highest)]
+    return max(choices, key=lambda export: round(_earned(case, step, export, net - export), 9))
+
+
+def _billing_periods(case: OperationCase) -> list[tuple[list[int], float]]:
+    """The steps of each, and the share of the charge that it pays."""
+    if case.billing_period == "horizon" or case.start is None:
+        return [(list(range(case.steps)), 1.0)]
+    start, length = case.start.replace(tzinfo=None), timedelta(seconds=case.step_seconds)
+    by_first_day: dict[date, list[int]] = {}
+    for step in range(case.steps):
+        day = (start + step * length).date()
+        by_first_day.setdefault(day.replace(day=1) if case.billing_period == "month" else day, []).append(
+            step
+        )
+    periods = []
+    for day, steps in by_first_day.items():
+        whole = timedelta(days=monthrange(day.year, day.month)[1] if case.billing_period == "month" else 1)
+        begins = datetime.combine(day, time())
+        periods.append(
+            (steps, (min(begins + whole, start + case.steps * length) - max(begins, start)) / whole)
+        )
+    return periods
+
+
 def _money(case: OperationCase, result: OperationResult) -> Findings:
     asset, hours = case.asset, case.hours
+    periods, steps = _billing_periods(case), range(case.steps)
     alone = [
-        min(
-            at_step(case.renewable_mw, step) - at_step(case.load_mw, step),
-            at_step(case.export_limit_mw, step, float("inf")),
-        )
-        for step in range(case.steps)
+        _without_storage(case, step, peak)
+        for period, _ in periods
+        for peak in [max(0.0, *(-_net_mw(case, step) for step in period))]
+        for step in period
     ]
     energy = hours * sum(
-        at_step(case.price_per_mwh, step) * (grid - alone[step]) for step, grid in enumerate(result.grid_mw)
+        _earned(case, step, result.grid_mw[step], result.curtailed_mw[step])
+        - _earned(case, step, alone[step], _net_mw(case, step) - alone[step])
+        for step in steps
     )
-    saving = case.demand_charge_per_mw * (min(0, *result.grid_mw) - min(0, *alone))
+    saving = case.demand_charge_per_mw * sum(
+        share
+        * (min(0, *(result.grid_mw[step] for step in period)) - min(0, *(alone[step] for step in period)))
+        for period, share in periods
+    )
     heat = (
         sum(recovered_heat_mw(asset, power) for power in result.power_mw)
         if isinstance(asset, Hydrogen)

@@ -1,5 +1,6 @@
 """The optimisation model of one asset on its site."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from app.engines.components.storage.ratings import Ratings
 from app.engines.components.storage.store_model import TIE_BREAK_PER_MWH, Store, add_store
 from app.engines.components.storage.technologies import BatteryAsset
 from app.engines.studies.storage_operation.case import OperationCase
+from app.engines.studies.storage_operation.connection import EitherOr, add_connection
 from app.engines.studies.storage_operation.site import Site
 
 
@@ -18,8 +20,17 @@ from app.engines.studies.storage_operation.site import Site
 class Operation:
     model: ConcreteModel
     store: Store
+    either_ors: list[EitherOr]
     net_cost: Any
     """Less the cost with no storage, so that a relative gap is a share of what the asset earns."""
+
+    @property
+    def parts(self) -> list[Store | EitherOr]:
+        """Those that have binary variables."""
+        return [self.store, *self.either_ors]
+
+    def modes(self, steps: Sequence[int]) -> list[tuple[Any, float]]:
+        return [mode for part in self.parts for mode in part.modes(steps)]
 
 
 def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elastic: bool = False) -> Operation:
@@ -27,19 +38,19 @@ def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elasti
     model = ConcreteModel()
     model.asset = Block()
     # Discharging while output is curtailed would only turn curtailment into losses.
-    discharge_limit = (site.export_limit_mw - site.export_mw).tolist()
+    discharge_limit = (site.export_limit_mw - np.minimum(site.net_mw, site.export_limit_mw)).tolist()
     store = add_store(
         model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_limit
     )
     store.add_modes(_steps_where_overlap_pays(case, site, ratings))
     add_slacks(model, case.steps, elastic)
-    add_connection(model, case, site, store, elastic)
+    either_ors = add_connection(model, case, site, store, elastic)
     limit_curtailment(model, case, site)
     require_final_soc(model, case, store)
     net_cost = running_cost(model, case, site, store)
     if isinstance(case.asset, BatteryAsset) and case.asset.ageing and not elastic:
         net_cost += add_cycle_ageing(model, case.asset.ageing, case.asset.initial_soc, store)
-    return Operation(model, store, net_cost)
+    return Operation(model, store, either_ors, net_cost)
 
 
 def _steps_where_overlap_pays(case: OperationCase, site: Site, ratings: Ratings) -> list[int]:
@@ -50,8 +61,12 @@ def _steps_where_overlap_pays(case: OperationCase, site: Site, ratings: Ratings)
     heat = case.heat_price_per_mwh * (
         ratings.heat_per_mwh_charged + round_trip * ratings.heat_per_mwh_discharged
     )
-    gain = heat - site.price * (1 - round_trip) - case.asset.wear_cost_per_mwh * (1 + round_trip)
-    return [int(step) for step in np.flatnonzero((gain > 0) | (site.surplus_mw > 0))]
+    gain = (
+        heat
+        - np.minimum(site.price, site.import_price) * (1 - round_trip)
+        - case.asset.wear_cost_per_mwh * (1 + round_trip)
+    )
+    return [int(step) for step in np.flatnonzero((gain > 0) | (site.most_curtailed_mw > 0))]
 
 
 def add_slacks(model: ConcreteModel, steps: int, elastic: bool) -> None:
@@ -62,37 +77,10 @@ def add_slacks(model: ConcreteModel, steps: int, elastic: bool) -> None:
     model.final_excess = Var(bounds=bounds)
 
 
-def add_connection(
-    model: ConcreteModel, case: OperationCase, site: Site, store: Store, elastic: bool
-) -> None:
-    """-import limit <= export with no storage + absorbed + discharge - charge <= export limit
-
-    `absorbed` is the part of the surplus that is charged instead of curtailed. The export limit holds
-    through that and the bound on discharge.
-    """
-    surplus = site.surplus_mw.tolist()
-    model.absorbed = Var(np.flatnonzero(site.surplus_mw).tolist(), bounds=lambda _, step: (0, surplus[step]))
-    model.peak = Var(bounds=(0, None))
-    model.connection = ConstraintList()
-    counts_peak = case.objective == "peak_shaving" or case.demand_charge_per_mw > 0
-    for step, (export, limit) in enumerate(zip(site.export_mw.tolist(), site.import_limit_mw, strict=True)):
-        imported = store.charge[step] - store.discharge[step] - export
-        if step in model.absorbed:
-            imported -= model.absorbed[step]
-            model.connection.add(model.absorbed[step] <= store.charge[step])
-        if np.isfinite(limit):
-            model.connection.add(imported <= float(limit) + (model.excess_import[step] if elastic else 0.0))
-        if counts_peak:
-            model.connection.add(imported <= model.peak)
-
-
 def limit_curtailment(model: ConcreteModel, case: OperationCase, site: Site) -> None:
     """curtailed energy <= max_curtailment_rate * renewable energy (Eq. 8)"""
     model.curtailed = Var(bounds=(0, None))
-    absorbed = quicksum(model.absorbed.values())
-    model.curtailment = Constraint(
-        expr=model.curtailed == case.hours * (float(site.surplus_mw.sum()) - absorbed)
-    )
+    model.curtailment = Constraint(expr=model.curtailed == case.hours * quicksum(model.curtailed_mw.values()))
     if case.max_curtailment_rate is not None:
         allowed = case.max_curtailment_rate * site.renewable_mwh
         model.curtailment_limit = Constraint(expr=model.curtailed <= allowed + model.excess_curtailment)
@@ -106,17 +94,23 @@ def require_final_soc(model: ConcreteModel, case: OperationCase, store: Store) -
 
 
 def running_cost(model: ConcreteModel, case: OperationCase, site: Site, store: Store) -> Any:
-    """Energy bought less energy sold (Eq. 11), wear and the demand charge, less the heat sold."""
+    """Energy bought less energy sold (Eq. 11), wear, lost premium and demand charges, less heat sold."""
     ratings, price = store.ratings, site.price.tolist()
     wear = case.asset.wear_cost_per_mwh + TIE_BREAK_PER_MWH
     charging = wear - case.heat_price_per_mwh * ratings.heat_per_mwh_charged
     discharging = wear - case.heat_price_per_mwh * ratings.heat_per_mwh_discharged
+    curtailing, fee = site.premium + TIE_BREAK_PER_MWH / 2, (site.import_price - site.price).tolist()
+    curtailed_mw, export_mw = site.curtailed_mw, site.export_mw
+    without_storage = (site.price + curtailing) @ curtailed_mw + fee @ np.maximum(-export_mw, 0)
+    billed_mw = quicksum(bill.share * model.billed_peak[index] for index, bill in enumerate(site.bills))
     per_hour = (
         quicksum((charging + price[step]) * power for step, power in store.charge.power.items())
         + quicksum((discharging - price[step]) * power for step, power in store.discharge.power.items())
-        - quicksum((price[step] + TIE_BREAK_PER_MWH / 2) * power for step, power in model.absorbed.items())
+        + quicksum((curtailing + price[step]) * power for step, power in model.curtailed_mw.items())
+        + quicksum(fee[step] * power for step, power in model.drawn_mw.items())
+        - float(without_storage)
     )
-    return case.hours * per_hour + case.demand_charge_per_mw * (model.peak - site.peak_import_mw)
+    return case.hours * per_hour + case.demand_charge_per_mw * (billed_mw - site.billed_mw(export_mw))
 
 
 def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: float, store: Store) -> Any:

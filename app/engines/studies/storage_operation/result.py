@@ -3,10 +3,12 @@
 from datetime import datetime
 from typing import Literal
 
+from pydantic import Field
+
 from app.engines.components.storage.ageing import AgeingResult
 from app.engines.components.storage.plant_state import AirState, HydrogenState, HydroState
 from app.engines.components.storage.ratings import Ratings
-from app.engines.studies.storage_operation.case import Objective
+from app.engines.studies.storage_operation.case import BillingPeriod, Objective
 from app.schema import Notice, Schema
 
 
@@ -16,7 +18,7 @@ class Totals(Schema):
     total_revenue: float
     """The energy, demand-charge and heat items, less wear and ageing."""
     energy_revenue: float | None
-    """Net of `charging_cost`. None with no prices."""
+    """At the meter, with fees and premium, and net of `charging_cost`. None with no prices."""
     charging_cost: float | None
     """Renewable output that would have been curtailed is free."""
     demand_charge_saving: float
@@ -36,6 +38,14 @@ class SiteFigures(Schema):
     curtailment_rate: float | None
 
 
+class BilledPeak(Schema):
+    start: datetime
+    share: float
+    """How much of the period the horizon covers. It pays that share of the demand charge."""
+    peak_without_storage_mw: float
+    peak_with_storage_mw: float
+
+
 class OperationResult(Schema):
     name: str
     currency: str
@@ -50,6 +60,9 @@ class OperationResult(Schema):
     totals: Totals
     with_storage: SiteFigures
     without_storage: SiteFigures
+    billing_period: BillingPeriod = "horizon"
+    billing_periods: list[BilledPeak] = Field(default_factory=list)
+    """Empty if the horizon is one period."""
     initial_soc: float
     power_mw: list[float]
     soc: list[float]
@@ -57,6 +70,7 @@ class OperationResult(Schema):
     """Export is positive."""
     curtailed_mw: list[float]
     price_per_mwh: list[float] | None
+    import_price: float | list[float] | None = None
     load_mw: list[float] | None
     renewable_mw: list[float] | None
     import_limit_mw: float | list[float] | None

@@ -1,6 +1,6 @@
 """Schedule one asset, account for what it did, and check the answer."""
 
-from collections.abc import Iterator
+from datetime import UTC, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,15 @@ from app.engines.components.storage.ageing import count_ageing
 from app.engines.components.storage.cautions import asset_cautions, search_cautions
 from app.engines.components.storage.compressed_air import CompressedAir
 from app.engines.components.storage.ratings import Ratings
-from app.engines.components.storage.technologies import BatteryAsset, Hydrogen, PumpedHydro
+from app.engines.components.storage.technologies import Hydrogen, PumpedHydro
 from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.studies.storage_operation.case import OperationCase
+from app.engines.studies.storage_operation.cautions import ageing_cautions, tariff_cautions
 from app.engines.studies.storage_operation.checker import check_operation
-from app.engines.studies.storage_operation.result import OperationResult, SiteFigures, Totals
+from app.engines.studies.storage_operation.result import BilledPeak, OperationResult, SiteFigures, Totals
 from app.engines.studies.storage_operation.scheduler import Schedule, find_schedule
 from app.engines.studies.storage_operation.site import Site, site_of
-from app.schema import Notice
-from app.series.grid import Floats
+from app.series.grid import Floats, in_zone
 
 
 def run_operation(case: OperationCase, report: Report = unreported) -> OperationResult:
@@ -27,11 +27,10 @@ def run_operation(case: OperationCase, report: Report = unreported) -> Operation
     schedule = find_schedule(case, site, ratings, report)
     report(Progress(fraction=0.95, detail="Checking the schedule"))
     power, soc = schedule.power_mw.tolist(), schedule.soc.tolist()
-    grid = site.export_mw + schedule.absorbed_mw + schedule.power_mw
-    curtailed = site.surplus_mw - schedule.absorbed_mw
+    curtailed = schedule.curtailed_mw
+    grid = site.net_mw - curtailed + schedule.power_mw
     days = case.steps * case.hours / 24
     details, ageing_cost = _technology_results(case, ratings, power, soc, days)
-    with_storage = _site_figures(case, site, grid, curtailed)
     result = OperationResult(
         **{field: getattr(case, field) for field in _COPIED_FROM_CASE},
         technology=case.asset.technology,
@@ -39,23 +38,29 @@ def run_operation(case: OperationCase, report: Report = unreported) -> Operation
         gap=schedule.outcome.gap,
         days=days,
         ratings=ratings,
-        totals=_totals(case, site, ratings, schedule, with_storage.peak_import_mw, ageing_cost),
-        with_storage=with_storage,
-        without_storage=_site_figures(case, site, site.export_mw, site.surplus_mw),
+        totals=_totals(case, site, ratings, schedule, grid, ageing_cost),
+        with_storage=_site_figures(case, site, grid, curtailed),
+        without_storage=_site_figures(case, site, site.export_mw, site.curtailed_mw),
+        billing_periods=_billing_periods(case, site, grid),
         initial_soc=case.asset.initial_soc,
         power_mw=power,
         soc=soc,
         grid_mw=grid.tolist(),
         curtailed_mw=curtailed.tolist(),
         **details,
-        warnings=[*_warnings(case, ratings), *search_cautions(schedule.outcome.status, schedule.outcome.gap)],
+        warnings=[
+            *asset_cautions(case.asset, ratings, case.hours),
+            *ageing_cautions(case),
+            *tariff_cautions(case, site, grid),
+            *search_cautions(schedule.outcome.status, schedule.outcome.gap),
+        ],
         violations=[],
     )
     return result.model_copy(update={"violations": check_operation(case, result)})
 
 
 _COPIED_FROM_CASE = (
-    *("name", "currency", "objective", "start", "step_seconds"),
+    *("name", "currency", "objective", "start", "step_seconds", "billing_period", "import_price"),
     *("price_per_mwh", "load_mw", "renewable_mw", "import_limit_mw", "export_limit_mw"),
 )
 
@@ -87,14 +92,15 @@ def _site_figures(case: OperationCase, site: Site, grid_mw: Floats, curtailed_mw
 
 
 def _totals(
-    case: OperationCase, site: Site, ratings: Ratings, schedule: Schedule, peak_mw: float, ageing_cost: float
+    case: OperationCase, site: Site, ratings: Ratings, schedule: Schedule, grid_mw: Floats, ageing_cost: float
 ) -> Totals:
     discharge = np.maximum(schedule.power_mw, 0) * case.hours
     charge = np.maximum(-schedule.power_mw, 0) * case.hours
     charged, discharged = float(charge.sum()), float(discharge.sum())
-    charging_cost = float(site.price @ (charge - schedule.absorbed_mw * case.hours))
-    energy = float(site.price @ discharge) - charging_cost
-    saving = case.demand_charge_per_mw * site.peak_import_mw - case.demand_charge_per_mw * peak_mw
+    without_storage = site.revenue_per_hour(site.export_mw, site.curtailed_mw)
+    gain = case.hours * (site.revenue_per_hour(grid_mw, schedule.curtailed_mw) - without_storage)
+    energy, charging_cost = float(gain.sum()), 0.0 - float(gain[charge > 0].sum())
+    saving = case.demand_charge_per_mw * (site.billed_mw(site.export_mw) - site.billed_mw(grid_mw)) + 0.0
     heat = ratings.heat_per_mwh_charged * charged + ratings.heat_per_mwh_discharged * discharged
     wear = case.asset.wear_cost_per_mwh * (charged + discharged)
     priced = case.price_per_mwh is not None
@@ -113,14 +119,18 @@ def _totals(
     )
 
 
-def _warnings(case: OperationCase, ratings: Ratings) -> Iterator[Notice]:
-    asset = case.asset
-    yield from asset_cautions(asset, ratings, case.hours)
-    if not (isinstance(asset, BatteryAsset) and asset.ageing and asset.ageing.replacement_cost_per_mwh):
-        return
-    if not asset.ageing.is_convex(asset.soc_max - asset.soc_min):
-        detail = (
-            "Damage per cycle is not convex in depth. The schedule is optimised for the convex curve "
-            "below it, and the ageing that is reported uses the curve as given."
+def _billing_periods(case: OperationCase, site: Site, grid_mw: Floats) -> list[BilledPeak]:
+    if case.billing_period == "horizon" or case.start is None:
+        return []
+    return [
+        BilledPeak(
+            start=in_zone(case.start, case.start.tzinfo or UTC)
+            + bill.steps.start * timedelta(seconds=case.step_seconds),
+            share=bill.share,
+            peak_without_storage_mw=before,
+            peak_with_storage_mw=after,
         )
-        yield Notice(code="cycle_life_not_convex", detail=detail)
+        for bill, before, after in zip(
+            site.bills, site.peaks_mw(site.export_mw), site.peaks_mw(grid_mw), strict=True
+        )
+    ]

@@ -14,6 +14,7 @@ from app.engines.solver.highs import Fixed, Infeasible, Outcome, Problem
 from app.engines.solver.progress import Report
 from app.engines.solver.search import solve_in_stages
 from app.engines.studies.storage_operation.case import OperationCase
+from app.engines.studies.storage_operation.connection import curtailed_mw
 from app.engines.studies.storage_operation.model import Operation, build_operation
 from app.engines.studies.storage_operation.site import Site
 from app.errors import SolverFailure
@@ -29,7 +30,7 @@ class Schedule:
     outcome: Outcome
     power_mw: Floats
     soc: Floats
-    absorbed_mw: Floats
+    curtailed_mw: Floats
 
 
 def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Report) -> Schedule:
@@ -39,18 +40,17 @@ def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Rep
         outcome = _solve(case, site, operation, budget)
     except Infeasible:
         raise Infeasible("infeasible", _why_infeasible(case, site, ratings, budget.deadline)) from None
-    absorbed = np.zeros(case.steps)
-    for step, variable in operation.model.absorbed.items():
-        absorbed[step] = variable.value
-    store = operation.store
-    return Schedule(outcome, store.power_mw(), store.soc(), np.clip(absorbed, 0, site.surplus_mw))
+    power_mw = operation.store.power_mw()
+    return Schedule(
+        outcome, power_mw, operation.store.soc(), curtailed_mw(operation.model, case, site, power_mw)
+    )
 
 
 def _solve(case: OperationCase, site: Site, operation: Operation, budget: TimeBudget) -> Outcome:
     model, gap = operation.model, gap_for(case.mip_gap, case.steps)
     if case.objective == "revenue":
         return _minimise(operation, operation.net_cost, budget.next_search(gap, progress_share=0.9))
-    first, before = (model.peak, site.peak_import_mw)
+    first, before = (model.peak, float(site.peaks_mw(site.export_mw).max()))
     if case.objective == "renewable_absorption":
         first, before = model.curtailed, case.hours * float(site.surplus_mw.sum())
     # Scaled so that the gap is a share of the improvement even for a small asset.
@@ -61,7 +61,7 @@ def _solve(case: OperationCase, site: Site, operation: Operation, budget: TimeBu
     change = scale * (first - before + 1e-8 * throughput)
     best = _minimise(operation, change, budget.next_search(gap, progress_share=0.45))
     first.setub(first.value * (1 + 1e-9) + _SLACK / scale)
-    modes = operation.store.modes(range(case.steps))
+    modes = operation.modes(range(case.steps))
     cheapest = _minimise(operation, operation.net_cost, budget.next_search(gap, progress_share=0.45), modes)
     status = cheapest.status if best.status == "optimal" else best.status
     return replace(cheapest, status=status, gap=max(best.gap, cheapest.gap))
@@ -76,16 +76,17 @@ def _minimise(operation: Operation, cost: Any, budget: SearchBudget, known_modes
     def repair() -> Outcome | None:
         """Keep the relaxed solution where it is feasible, and search only around the other steps."""
         options = {"mip_rel_gap": budget.wanted_gap / 2, "mip_max_nodes": _REPAIR_NODES}
+        infeasible = np.any([part.infeasible_steps() for part in operation.parts], axis=0)
         for radius in _REPAIR_RADII_STEPS:
-            nearby = np.convolve(store.infeasible_steps(), np.ones(2 * radius + 1))[radius:-radius]
+            nearby = np.convolve(infeasible, np.ones(2 * radius + 1))[radius:-radius]
             kept = np.flatnonzero(nearby == 0).tolist()
             levels = [(store.stored[step], store.stored[step].value) for step in kept]
             with suppress(SolverFailure):
-                fixed = [*store.modes(kept), *levels]
+                fixed = [*operation.modes(kept), *levels]
                 return problem.solve(options, deadline=budget.final_deadline, fixed=fixed)
         return problem.solve(relaxed=True, fixed=known_modes) if known_modes else None
 
-    return solve_in_stages(problem, [store], [repair], lambda: problem, budget)
+    return solve_in_stages(problem, operation.parts, [repair], lambda: problem, budget)
 
 
 def _why_infeasible(case: OperationCase, site: Site, ratings: Ratings, deadline: Deadline) -> str:

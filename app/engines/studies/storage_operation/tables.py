@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from app.engines.components.storage.ageing import DepthBin
-from app.engines.studies.storage_operation.result import OperationResult
+from app.engines.studies.storage_operation.result import BilledPeak, OperationResult
 from app.series.table import Cell, Table, list_fields, step_columns
 
 
@@ -12,6 +12,8 @@ def operation_tables(result: OperationResult) -> list[Table]:
     if plant := result.pumped_hydro or result.hydrogen or result.compressed_air:
         columns |= list_fields(plant)
     tables = [Table.from_columns("schedule", columns)]
+    if result.billing_periods:
+        tables.append(Table.from_records("billing_periods", BilledPeak.model_fields, result.billing_periods))
     if ageing := result.ageing:
         tables.append(Table.from_records("cycles_by_depth", DepthBin.model_fields, ageing.cycles_by_depth))
     if response := getattr(plant, "step_response", None):
