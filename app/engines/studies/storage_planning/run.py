@@ -33,8 +33,8 @@ _OBJECTIVES = {
 
 
 _MERGED = " Similar faults beyond k are costed together, which understates their shedding a little."
-# The time kept for writing and checking a plan, as a multiple of the longest that this has taken so far.
-_WRITING_MARGIN = 2.0
+# The time kept to cost, write and check a plan, as a multiple of the longest that writing has taken so far.
+_WRITING_MARGIN = 3.0
 
 
 @dataclass(frozen=True)
