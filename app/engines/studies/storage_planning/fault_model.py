@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, Block, ConstraintList, NonNegativeReals, Var, quicksum
 
+from app.engines.solver.budget import Deadline
 from app.engines.solver.highs import Cut, Problem
 from app.engines.studies.storage_planning.day_model import DayModel
 from app.engines.studies.storage_planning.shedding import Plane, PreFault
@@ -27,12 +28,15 @@ class FixedFaults:
         block.planes = ConstraintList()
         self.cost: Any = self._system.shedding_price(day.day) * quicksum(block.expected_shed_mw.values())
 
-    def fix(self, states: Mapping[int, PreFault]) -> None:
+    def fix(self, states: Mapping[int, PreFault], deadline: Deadline) -> None:
+        """It stops at the deadline, since no solve follows that."""
         block, day = self._block, self._day.block
         block.planes.clear()
         for t, state in states.items():
             share = state.online / max(state.online.sum(), 1)
             for level in _RESERVE_LEVELS:
+                if deadline.has_passed:
+                    return
                 reserve_mw = level * float(self._system.fleet.max_mw.max())
                 post_fault = self._system.post_fault(replace(state, reserve_mw=reserve_mw * share))
                 plane = post_fault.plane()

@@ -154,8 +154,9 @@ class SizingModel:
         system, size = self._goal.system, self._goal.grid.size(point)
         for index, faults in enumerate(self._fixed):
             day = self._days[index].day
+            states = system.pre_fault(day, system.on_standby(plans[index], size), size)
             with _PYOMO:
-                faults.fix(system.pre_fault(day, system.on_standby(plans[index], size), size))
+                faults.fix(states, self._budget.active_deadline)
             self._compiled = None
 
     def common_commitment(self, known: Sequence[Sequence[DayPlan]]) -> Fixed:
