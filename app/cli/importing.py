@@ -27,8 +27,13 @@ def import_file(
         str | None, typer.Option(help="start or end: what a time marks of its interval.")
     ] = None,
     time_column: Annotated[str | None, typer.Option(help="The header of the column of times.")] = None,
-    where: Annotated[str | None, typer.Option(help="The rows to read, as in Area=NO1.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The worksheet, or the path of a list in JSON.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(help="The rows to read, as in Area=NO1. May be repeated.")
+    ] = None,
+    positive: Annotated[
+        str | None, typer.Option(help="discharge or charge: what a positive battery power means.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The worksheet, file in a zip, or list in JSON.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The code page, such as gbk or cp1250.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Report, and store nothing.")] = False,
 ) -> None:
@@ -49,7 +54,8 @@ def import_file(
         decimal=decimal,
         label=label,
         time_column=time_column,
-        where=where,
+        where=where or None,
+        positive=positive,
         sheet=sheet,
         encoding=encoding,
     )

@@ -87,7 +87,9 @@ def _read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column
         at = int(np.append(start, spans.end)[holes[0]])
         place = f"number {(at - start) // step_ms + 1}" if undated else f"for {wall_clock(at):%Y-%m-%d %H:%M}"
         raise InvalidInput("missing_values", f"The value {place} is missing, and a list can have no gaps.")
-    values, warnings = spans.value, intake.report.warnings
+    # A shift in time does not change a list.
+    warnings = [n for n in intake.report.warnings if n.code not in ("timezone_assumed", "label_assumed")]
+    values = spans.value
     if wanted.step_seconds and (spans.duration != round(1000 * step_seconds)).any():
         edges = _edges(start, end, step_ms, step_seconds)
         is_limit = expected.kind.is_limit

@@ -9,12 +9,25 @@ from app.errors import InvalidInput
 from app.schema import Notice, Schema
 from app.series.grid import Ints, from_ms, in_zone
 from app.series.kinds import SeriesKind
+from app.series.meters import energy_per_step
 from app.series.samples import HOLD_MS, Samples
-from app.series.units import PRICE_PER_KWH_BELOW, conversion, looks_per_kwh, stored_unit, tidied
-from app.series.upload import FileReading, Upload
+from app.series.units import (
+    PRICE_PER_KWH_BELOW,
+    Conversion,
+    ask_unit,
+    conversion,
+    looks_per_kwh,
+    stored_unit,
+    tidied,
+)
+from app.series.upload import FileReading, Upload, ask_step
+from app.series.versions import newest_spans
 
 _HOUR_MS = 3_600_000
 _GAPS_LISTED = 20
+BAD_SHARE = 0.05
+"""Of a log's rows, so many may be left out. More suggest that the file is misread."""
+BAD_ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,7 @@ class IntakeReport(Schema):
     """Entries that had a time and no value."""
     duplicates: int
     rejected: int
+    """Bad rows and implausible measurements that were left out."""
     gap_count: int
     gaps: list[Gap]
     """The first twenty."""
@@ -70,6 +84,8 @@ class Intake:
     standing: bool
     """The values are limits, each of which holds until the next."""
     report: IntakeReport
+    versions: Samples | None = None
+    """Of a forecast whose rows have times of issue, every version. `samples` then holds the newest."""
 
     def parts(self) -> list["Intake"]:
         """Limits with ends may be followed by one that stands. The two sorts are stored apart."""
@@ -93,12 +109,16 @@ def take_in(upload: Upload, expected: Expectation) -> Intake:
         upload.value,
         0 if upload.duration is None else upload.duration,
         sigma=np.nan if upload.sigma is None else upload.sigma,
+        issued=0 if upload.issued is None else upload.issued,
     )
     unique = _without_repeats(sent, expected)
     step_ms, duration = _durations(unique, upload.step_ms, expected)
-    timed = _in_stored_unit(replace(unique, duration=duration), upload, expected)
+    convert = conversion(kind, upload.unit, expected.currency)
+    timed, remarks = energy_per_step(replace(unique, duration=duration), upload, convert, expected.highest)
+    timed = _in_stored_unit(timed, convert, expected)
     present, cautions = _as_meant(timed.where(~np.isnan(timed.value)), upload, expected)
-    samples, warnings = _screened(present, upload.unit, expected)
+    accepted, warnings = _screened(present, upload, expected)
+    samples = accepted if upload.issued is None else newest_spans(accepted[np.argsort(accepted.time)])
 
     open_ended = kind.is_limit and samples.duration[-1] == 0
     standing = kind.is_limit and not samples.duration.any()
@@ -114,19 +134,20 @@ def take_in(upload: Upload, expected: Expectation) -> Intake:
         column=upload.column,
         lowest=samples.value.min(),
         highest=samples.value.max(),
-        accepted=len(samples),
+        accepted=len(accepted),
         missing=len(timed) - len(present),
         duplicates=len(sent) - len(unique),
-        rejected=len(present) - len(samples),
+        rejected=upload.rejected + len(present) - len(accepted),
         gap_count=len(gaps),
         gaps=[
             Gap(start=expected.show(samples.end[i]), end=expected.show(samples.time[i + 1]))
             for i in gaps[:_GAPS_LISTED]
         ],
         file=upload.file,
-        warnings=upload.warnings + cautions + warnings,
+        warnings=upload.warnings + remarks + cautions + warnings,
     )
-    return Intake(samples, standing, report)
+    # A time of issue that the sender states overrides the file's, so only the newest values are left.
+    return Intake(samples, standing, report, None if upload.issued is None or upload.issued_at else accepted)
 
 
 def commonest(lengths: Ints) -> int:
@@ -142,13 +163,14 @@ def usual_spacing(times: Ints) -> int | None:
 
 
 def _without_repeats(sent: Samples, expected: Expectation) -> Samples:
+    """In order of time, and within one time in order of issue."""
     if np.all(sent.time[1:] > sent.time[:-1]):
         return sent
     if np.all(sent.time[1:] < sent.time[:-1]):
         return sent[::-1]
     # NaN sorts last, so an empty repeat never hides a value.
-    ordered = sent[np.lexsort((sent.value, sent.time))]
-    repeat = np.append(False, ordered.time[1:] == ordered.time[:-1])
+    ordered = sent[np.lexsort((sent.value, sent.issued, sent.time))]
+    repeat = np.append(False, (np.diff(ordered.time) == 0) & (np.diff(ordered.issued) == 0))
     differs = np.append(False, ordered.value[1:] > ordered.value[:-1])
     if (clash := np.flatnonzero(repeat & differs)).size:
         at = clash[0]
@@ -174,17 +196,20 @@ def _inferred_step_ms(time: Ints, expected: Expectation) -> int | None:
     if kind.is_measured:
         return usual if usual <= HOLD_MS or (len(time) >= 3 and usual <= _HOUR_MS) else None
     if usual > _HOUR_MS:
-        raise InvalidInput(
-            "ambiguous_step",
-            f"The points are {usual / _HOUR_MS:g} hours apart, which may be their step or a gap. "
-            "Give step_seconds.",
-        )
+        raise ask_step(f"The points are {usual / _HOUR_MS:g} hours apart, which may be their step or a gap.")
     return usual
 
 
 def _durations(samples: Samples, stated_ms: int | None, expected: Expectation) -> tuple[int | None, Ints]:
     """The step, and how long each value holds. None reaches past the next."""
     time = samples.time
+    if samples.issued.any():
+        # Each version has its own spacing, which the others' times do not cut short.
+        order, duration = np.argsort(samples.issued, kind="stable"), np.zeros_like(time)
+        for rows in np.split(order, np.flatnonzero(np.diff(samples.issued[order])) + 1):
+            step_ms = stated_ms or (_inferred_step_ms(np.unique(time), expected) if len(rows) == 1 else None)
+            duration[rows] = _durations(replace(samples[rows], issued=0 * rows), step_ms, expected)[1]
+        return commonest(duration), duration
     if samples.duration.any():
         duration = np.minimum(np.diff(time, append=samples.end[-1]), samples.duration)
         return commonest(duration[duration > 0]), duration
@@ -194,8 +219,7 @@ def _durations(samples: Samples, stated_ms: int | None, expected: Expectation) -
     return step_ms, np.minimum(np.diff(time, append=time[-1] + step_ms), step_ms)
 
 
-def _in_stored_unit(samples: Samples, upload: Upload, expected: Expectation) -> Samples:
-    convert = conversion(expected.kind, upload.unit, expected.currency)
+def _in_stored_unit(samples: Samples, convert: Conversion, expected: Expectation) -> Samples:
     converted = replace(
         samples,
         value=convert.apply(samples.value, samples.duration),
@@ -208,7 +232,7 @@ def _in_stored_unit(samples: Samples, upload: Upload, expected: Expectation) -> 
 
 
 def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[Samples, list[Notice]]:
-    """Two habits of files that their headers do not show: mHz from nominal, and a meter's running total."""
+    """Two habits that are seldom declared: prices per kWh, and mHz from nominal."""
     if upload.file is None:
         return samples, _price_scale_warning(samples, upload, expected)
     convert, values = conversion(expected.kind, upload.unit, expected.currency), samples.value
@@ -219,14 +243,6 @@ def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[
         return replace(samples, value=tidied(values + nominal)), [
             Notice(code="deviation_read", detail=detail)
         ]
-    rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
-    if (
-        convert.energy_per_step
-        and rises >= 8
-        and falls <= (samples.time[-1] - samples.time[0]) // (24 * _HOUR_MS)
-    ):
-        detail = "The energy hardly ever falls, like a meter's running total. It was read as energy per step."
-        return samples, [Notice(code="looks_cumulative", detail=detail)]
     return samples, []
 
 
@@ -240,27 +256,30 @@ def _price_scale_warning(samples: Samples, upload: Upload, expected: Expectation
     return [Notice(code="prices_look_per_kwh", detail=detail)]
 
 
-def _screened(samples: Samples, unit: str | None, expected: Expectation) -> tuple[Samples, list[Notice]]:
-    """Drop a frequency meter's dropouts. Any other implausible value is more likely a wrong unit."""
-    plausible = (samples.value >= expected.lowest) & (samples.value <= expected.highest)
+def _screened(samples: Samples, upload: Upload, expected: Expectation) -> tuple[Samples, list[Notice]]:
+    """Drop a frequency meter's dropouts, and a log's few spikes. More of them suggest a wrong unit."""
+    kind, plausible = expected.kind, (samples.value >= expected.lowest) & (samples.value <= expected.highest)
     if plausible.all():
         return samples, []
-    first = int(np.argmin(plausible))
-    stored = stored_unit(expected.kind, expected.currency)
-    fault = (
-        f"{samples.value[first]:g} at {expected.show(samples.time[first]).isoformat()} is outside "
-        f"{expected.lowest:g} to {expected.highest:g} ({stored})"
-    )
-    if expected.kind is SeriesKind.FREQUENCY and plausible.any():
-        detail = f"{(~plausible).sum()} of {len(samples)} samples were left out. The first: {fault}."
+    bad, stored = np.flatnonzero(~plausible), stored_unit(kind, expected.currency)
+    shown = [
+        f"{samples.value[i]:g} at {expected.show(samples.time[i]).isoformat()}" for i in bad[:BAD_ROWS_SHOWN]
+    ]
+    bounds = f"{expected.lowest:g} to {expected.highest:g} ({stored})"
+    # Zero fits every unit, so a night of zeros does not vouch for the day.
+    is_few = len(bad) <= BAD_SHARE * np.count_nonzero(samples.value)
+    is_few &= len(bad) + upload.rejected <= BAD_SHARE * (len(samples) + upload.rejected)
+    if (kind is SeriesKind.FREQUENCY and plausible.any()) or (kind.is_measured and upload.file and is_few):
+        detail = f"{len(bad)} of {len(samples)} samples, outside {bounds}, were left out: {', '.join(shown)}."
         return samples[plausible], [Notice(code="samples_rejected", detail=detail)]
-    if unit is not None:
-        advice = f"Check the value, and that its unit is {unit}."
-    elif expected.kind is SeriesKind.SOC:
+    if upload.unit is not None:
+        advice = f"Check the value, and that its unit is {upload.unit}."
+    elif kind is SeriesKind.SOC:
         advice = 'SOC is a fraction; for percent, send the unit "%".'
     else:
         advice = f"If the values are not in {stored}, send their unit."
-    raise InvalidInput("value_out_of_range", f"{expected.kind}: {fault}. {advice}")
+    context = ask_unit("", "", kind, expected.currency).context
+    raise InvalidInput("value_out_of_range", f"{kind}: {shown[0]} is outside {bounds}. {advice}", context)
 
 
 def _gap_indices(samples: Samples, kind: SeriesKind) -> list[int]:

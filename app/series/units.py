@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from app.errors import InvalidInput
 from app.series.grid import Floats, Ints
 from app.series.kinds import SeriesKind
+from app.series.upload import ask, ask_step
 
 PRICE_PER_KWH_BELOW = 3.0
 """Prices per MWh are seldom all below this, and in most currencies prices per kWh seldom exceed it."""
@@ -27,14 +28,18 @@ _STORED = {
     SeriesKind.SOC: "fraction",
     SeriesKind.BATTERY_CAPACITY: "MWh",
 }
-_ACCEPTED = {
-    SeriesKind.FREQUENCY: "Hz or mHz",
-    SeriesKind.FREQUENCY_INTEGRAL_FORECAST: "Hz·s, mHz·s or Hz·h",
-    SeriesKind.SOC: "fraction or %",
-    SeriesKind.BATTERY_CAPACITY: "Wh, kWh, MWh or GWh",
+_CHOICES = {
+    "MW": ("W", "kW", "MW", "Wh", "kWh", "MWh", "kWh total"),
+    "MWh": ("Wh", "kWh", "MWh"),
+    "Hz": ("Hz", "mHz"),
+    "Hz·s": ("Hz·s", "mHz·s", "Hz·h"),
+    "fraction": ("fraction", "%"),
 }
+_FACTOR = re.compile(r"\s*(10{0,9}|0\.0{0,8}1) +(.+)")
 _PRICE = re.compile(r"(?P<money>[^/]*?)/?(?P<energy>[kmg]?wh)")
 _IN_LATIN = {
+    "萬": "万",
+    "瓩": "kW",
     "千千瓦[时時]|千度": "MWh",
     "千瓦时|千瓦時|(?<=[/每万])度|(?<=电量[(\\[])度|кВт[·*. ]?ч": "kWh",
     "兆瓦时|兆瓦時|МВт[·*. ]?ч": "MWh",
@@ -44,6 +49,11 @@ _IN_LATIN = {
     "兆瓦|МВт|(?i:megawatts?)|\\bMAW\\b": "MW",
     "瓦时|W[Hh]rs?\\b": "Wh",
     "(?<=[(\\[])瓦|^瓦$|\\bВт\\b|\\b[Ww]atts?\\b": "W",  # noqa: RUF001
+    "百万 ?(?i:kW)": "GW",
+    "(?<![十百千万])(?:千|(?i:thousand|tsd|тыс)\\.?|10\\^3) ?(?i:kW)": "MW",
+    "10\\^4 ?(?i:kW)": "万kW",
+    "万 (?i:kW)": "万kW",
+    "\\bGB[pX]": "pence",
     "毫赫兹?": "mHz",
     "赫兹|\\bГц\\b": "Hz",
 }
@@ -58,7 +68,8 @@ _MONEY = {
     sign: (tuple(codes.split()), parts)
     for signs, codes, parts in (
         ("€ euro euros 欧元", "EUR", 1),
-        ("c€ €c €ct ct€ €cent eurct eurcent eurcents ceur eurc eurocent eurocents snt", "EUR", 100),
+        ("eurct eurcent eurcents ceur eurc eurocent eurocents snt", "EUR", 100),
+        ("usc", "USD", 100),
         ("£", "GBP", 1),
         ("p pence", "GBP", 100),
         ("$", _DOLLARS, 1),
@@ -70,8 +81,9 @@ _MONEY = {
         ("分", "CNY", 100),
         ("厘", "CNY", 1000),
         ("円 yen 日元", "JPY", 1),
+        ("銭", "JPY", 100),
         ("kr", _CROWNS, 1),
-        ("öre øre", _CROWNS, 100),
+        ("öre øre ore", _CROWNS, 100),
         ("zł", "PLN", 1),
         ("gr groszy", "PLN", 100),
         ("kč", "CZK", 1),
@@ -94,12 +106,18 @@ CURRENCY_PATTERN = "|".join(map(re.escape, sorted([*_MONEY, *_CODES.split()], ke
 class Conversion:
     divisor: float
     energy_per_step: bool = False
+    is_total: bool | None = None
+    """Whether the energy is a meter's running total, if the unit says."""
+
+    @property
+    def scale(self) -> tuple[float, bool]:
+        return self.divisor, self.energy_per_step
 
     def apply(self, values: Floats, duration_ms: Ints) -> Floats:
         if not self.energy_per_step:
             return values if self.divisor == 1 else tidied(values / self.divisor)
         if not duration_ms.all():
-            raise InvalidInput("invalid_unit", "Energy per step needs a step: give step_seconds.")
+            raise ask_step("Energy per step needs a step.", "invalid_unit")
         return tidied(values / self.divisor / (duration_ms / 3.6e6))
 
 
@@ -125,9 +143,28 @@ def stored_unit(kind: SeriesKind, currency: str) -> str:
     return f"{currency}/MWh" if kind is SeriesKind.PRICE else _STORED.get(kind, "MW")
 
 
+def is_money(kind: SeriesKind) -> bool:
+    return "/" in stored_unit(kind, "")
+
+
+def is_fraction_of_money(word: str) -> bool:
+    return _MONEY.get(word.lower(), ((), 1))[1] > 1
+
+
+def ask_unit(code: str, cause: str, kind: SeriesKind, currency: str) -> InvalidInput:
+    stored = stored_unit(kind, currency)
+    per_kilo = stored.replace("/M", "/k")
+    choices = _CHOICES.get(stored, (stored, per_kilo, per_kilo.replace("/", " cent/", 1).strip()))
+    return ask(code, cause, "unit", choices, f"Set unit, such as {', '.join(choices[:-1])} or {choices[-1]}.")
+
+
 def conversion(kind: SeriesKind, unit: str | None, currency: str) -> Conversion:
     if unit is None:
         return Conversion(1.0)
+    if scaled := _FACTOR.fullmatch(unit):
+        # A register may count tenths of a kW.
+        whole = conversion(kind, scaled[2], currency)
+        return replace(whole, divisor=whole.divisor / float(scaled[1]))
     name = _normal(unit)
     if kind is SeriesKind.PRICE:
         return _price_conversion(name, unit, currency)
@@ -136,10 +173,9 @@ def conversion(kind: SeriesKind, unit: str | None, currency: str) -> Conversion:
             return Conversion(_PLAIN[kind][name])
     elif (power := name.removesuffix("h/h")) in _POWER:
         return Conversion(_POWER[power])
-    elif (energy := name.removesuffix("/step")) in _ENERGY:
-        return Conversion(_ENERGY[energy], energy_per_step=True)
-    accepted = _ACCEPTED.get(kind, "W, kW, MW or GW, or Wh, kWh or MWh per step")
-    raise InvalidInput("invalid_unit", f"unit: {unit!r} is not a unit of {kind}. Use {accepted}.")
+    elif (energy := re.sub("/step$|total$", "", name)) in _ENERGY:
+        return Conversion(_ENERGY[energy], True, None if energy == name else name.endswith("total"))
+    raise ask_unit("invalid_unit", f"unit: {unit!r} is not a unit of {kind}.", kind, currency)
 
 
 def is_unit_of(kind: SeriesKind, unit: str) -> bool:
@@ -159,11 +195,9 @@ def _normal(unit: str) -> str:
 def _price_conversion(name: str, unit: str, currency: str) -> Conversion:
     match = _PRICE.fullmatch(name)
     money = match["money"] if match else ""
-    if not match or not (money in _MONEY or re.fullmatch("([a-z]{3})?", money)):
-        raise InvalidInput(
-            "invalid_unit", f"unit: {unit!r} is not a unit of price. Use {currency}/MWh or {currency}/kWh."
-        )
-    codes, parts = _MONEY.get(money, (tuple(money.upper().split()), 1))
+    if not match or (found := _money(money)) is None:
+        raise ask_unit("invalid_unit", f"unit: {unit!r} is not a unit of price.", SeriesKind.PRICE, currency)
+    codes, parts = found
     if codes and currency not in codes:
         named = codes[0] if len(codes) == 1 else money
         raise InvalidInput(
@@ -172,3 +206,14 @@ def _price_conversion(name: str, unit: str, currency: str) -> Conversion:
             "Convert them before sending.",
         )
     return Conversion(parts / _ENERGY[match["energy"]])
+
+
+def _money(name: str) -> tuple[tuple[str, ...], int] | None:
+    """The currencies that a word may stand for, and how many make one. "EUR ct" and "c€" are two words."""
+    if name in _MONEY or re.fullmatch("([a-z]{3})?", name):
+        return _MONEY.get(name, (tuple(name.upper().split()), 1))
+    for cut in range(1, min(len(name), 12)):
+        for whole, part in ((name[:cut], name[cut:]), (name[cut:], name[:cut])):
+            if is_fraction_of_money(part) and (whole in _MONEY or re.fullmatch("[a-z]{3}", whole)):
+                return _MONEY.get(whole, ((whole.upper(),), 1))[0], _MONEY[part][1]
+    return None

@@ -1,10 +1,13 @@
 """A series as it arrives: the two JSON forms, and the arrays that every reader produces."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from itertools import islice
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from app.errors import InvalidInput
@@ -21,6 +24,29 @@ FileFormat = Literal["text", "xlsx", "xls", "json", "markup"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Label = Literal["start", "end"]
+LABELS = ("start", "end")
+
+
+def quoted(text: str) -> str:
+    return repr(text.strip().removesuffix("e0")[:80])
+
+
+def listed(names: Iterable[str], most: int = 30) -> str:
+    shown = [quoted(name) for name in islice(names, most + 1)]
+    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+
+
+def ask(code: str, cause: str, parameter: str, choices: Iterable[str], advice: str = "") -> InvalidInput:
+    """A refusal that a parameter can settle. Each choice is a whole value of it, to be sent as it is."""
+    offered = list(islice(choices, 200))
+    advice = advice or (
+        f"Set {parameter} to one of: {listed(offered)}." if offered else f"Leave {parameter} out."
+    )
+    return InvalidInput(code, f"{cause} {advice}", {"parameter": parameter, "choices": offered})
+
+
+def ask_step(cause: str, code: str = "ambiguous_step") -> InvalidInput:
+    return ask(code, cause, "step_seconds", ("300", "900", "1800", "3600"), "Give step_seconds.")
 
 
 class FileReading(Schema):
@@ -31,6 +57,8 @@ class FileReading(Schema):
     separator: str | None
     sheet: str | None
     time_column: str
+    issue_column: str | None = None
+    """The column that says when each row of a forecast was issued."""
     date_order: DateOrder
     decimal: DecimalMark
     label: Label
@@ -57,6 +85,14 @@ class Upload:
     duration: Ints | None = None
     """Each value's own interval, if the sender gave its end. Zero for a limit that stands."""
     file: FileReading | None = None
+    issued: Ints | None = None
+    """Each value's own time of issue, if the upload holds versions of a forecast."""
+    rejected: int = 0
+    """Bad rows that the reader has left out."""
+
+    def where(self, keep: NDArray[np.bool_]) -> "Upload":
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return self if keep.all() else replace(self, **{name: array[keep] for name, array in arrays.items()})
 
 
 class Point(Schema):

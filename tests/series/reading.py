@@ -1,6 +1,7 @@
 """Read a file as the service does, without the service."""
 
 import io
+import zipfile
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -38,8 +39,16 @@ def points(intake):
     }
 
 
-def codes(intake):
-    return [warning.code for warning in intake.report.warnings]
+def codes(intake, but=("timezone_assumed",)):
+    """Without the warning that nearly every file of local times has, unless `but` is empty."""
+    return [warning.code for warning in intake.report.warnings if warning.code not in but]
+
+
+def zipped(**members):
+    with zipfile.ZipFile(output := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return output.getvalue()
 
 
 def xlsx(*sheets, **named):

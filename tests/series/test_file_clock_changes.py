@@ -81,7 +81,7 @@ def test_a_skipped_time_is_dropped_if_empty_and_refused_if_it_has_a_value():
 def test_a_repeated_hour_that_appears_once_is_reported_with_its_gap():
     intake = read("t,p\n2025-10-26 01:00,5\n2025-10-26 02:00,6\n2025-10-26 03:00,7", zone="Europe/Berlin")
     assert list(points(intake)) == ["2025-10-25 23:00", "2025-10-26 00:00", "2025-10-26 02:00"]
-    assert (codes(intake)[0], intake.report.gap_count) == ("repeated_hour", 1)
+    assert ("repeated_hour" in codes(intake), intake.report.gap_count) == (True, 1)
 
 
 def test_a_value_a_day_lasts_for_the_local_day():

@@ -186,9 +186,9 @@ def test_a_spreadsheets_24_00_closes_its_day():
 
 def test_rows_of_several_series_are_told_apart_by_their_label():
     long = f"time,area,price\n{A},NO1,5\n{A},NO2,1234.5\n{B},NO1,6\n{B},NO2,-7.25"
-    assert "where, as in 'area=NO1'" in refusal(long).detail
+    assert refusal(long).context == {"parameter": "where", "choices": ["area=NO1", "area=NO2"]}
     assert points(read(long, where="area=no2")) == points(read(long, column="NO2")) == EXPECTED
-    assert "'NO1', 'NO2'" in refusal(long, where="area=SE3").detail
+    assert "'area=NO1', 'area=NO2'" in refusal(long, where="area=SE3").detail
     hours = ",".join(f"{hour}:00" for hour in range(24))
     wide = f"日期,类型,{hours}\n2025-01-31,预测(kW){',2000' * 24}\n,实际(kW){',3000' * 24}"
     assert set(points(read(wide, "renewable_power", column="实际(kW)")).values()) == {3}

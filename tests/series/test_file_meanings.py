@@ -31,7 +31,13 @@ def test_a_historians_states_are_missing_values():
 
 @pytest.mark.parametrize(
     ("unit", "currency", "price"),
-    [("gr/kWh", "PLN", 105), ("snt/kWh", "EUR", 105), ("NGN/kWh", "NGN", 10500), ("price/kWh", "EUR", 10500)],
+    [
+        ("gr/kWh", "PLN", 105),
+        ("snt/kWh", "EUR", 105),
+        ("cts €/kWh", "EUR", 105),
+        ("NGN/kWh", "NGN", 10500),
+        ("price/kWh", "EUR", 10500),
+    ],
 )
 def test_money_per_kwh(unit, currency, price):
     assert list(points(read(table(f"Time,Spot ({unit})", "10.5"), currency=currency)).values()) == [price]
@@ -42,7 +48,6 @@ def test_money_per_kwh(unit, currency, price):
     [
         ("bani per kWh", "ambiguous_unit"),
         ("k€/MWh", "ambiguous_unit"),
-        ("cts €/kWh", "ambiguous_unit"),
         ("TL/MWh", "currency_mismatch"),
         ("NGN/kWh", "currency_mismatch"),
     ],
@@ -65,10 +70,90 @@ def test_a_zone_that_the_file_names_is_used(text, first):
     assert next(iter(points(read(text, "renewable_power", zone="Europe/Berlin")))) == f"2025-03-14 {first}"
 
 
-def test_a_zone_or_sign_that_stays_in_doubt_is_reported():
-    text = table("time (PST),Charge power (MW)", "1", "2")
-    assert codes(read(text, "battery_power", zone="America/Denver")) == ["sign_assumed", "timezone_assumed"]
-    assert codes(read(text, "renewable_power", zone="Asia/Manila")) == []
+@pytest.mark.parametrize(
+    ("header", "options", "assumed"),
+    [
+        ("time", {}, True),
+        ("time (PST)", {}, True),
+        ("time (CET without summer time)", {}, True),
+        ("time (UTC)", {}, False),
+        ("time", {"timezone": "UTC+10:00"}, False),
+    ],
+)
+def test_a_zone_that_was_assumed_is_reported(header, options, assumed):
+    intake = read(table(f"{header},MW", "1", "2"), "renewable_power", zone="Australia/Sydney", **options)
+    assert ("timezone_assumed" in codes(intake, but=())) == assumed
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "options", "first", "warned"),
+    [
+        ("Battery power", "12", {}, 1, False),
+        ("Entladeleistung", "12", {}, 1, False),
+        ("Ladeleistung", "12", {}, -1, True),
+        ("BATTERYCHARGEPOWER", "12", {}, -1, True),
+        ("储能充电功率", "12", {}, -1, True),
+        ("储能充放电功率", "12", {}, 1, True),
+        ("Charge power", ["1", "-2"], {}, 1, True),
+        ("Charge/discharge", "12", {}, 1, True),
+        ("Laddning", "12", {}, 1, True),
+        ("Laddning", "12", {"positive": "charge"}, -1, False),
+        ("Charge power", "12", {"positive": "discharge"}, 1, False),
+    ],
+)
+def test_the_sign_of_battery_power_is_understood_or_reported(name, cells, options, first, warned):
+    intake = read(table(f"time,{name} (MW)", *cells), "battery_power", **options)
+    assert (intake.samples.value[0], codes(intake)) == (first, ["sign_assumed"] * warned)
+
+
+@pytest.mark.parametrize("title", ["Values in thousands", "All values x1000", "Unit: 0.1 kW"])
+def test_a_scale_in_a_title_is_never_passed_over(title):
+    assert refusal(table("time,power", "1", "2", title=title), "renewable_power").code == "ambiguous_unit"
+    assert codes(read(table("time,power (kW)", "900", title=title), "renewable_power")) == ["unit_assumed"]
+
+
+def test_a_factor_in_the_unit_settles_a_scaled_column():
+    text = table("time,power (0.1 kW)", "25000", "26000")
+    assert refusal(text, "renewable_power").code == "ambiguous_unit"
+    assert read(text, "renewable_power", unit="0.1 kW").samples.value.tolist() == [2.5, 2.6]
+
+
+def test_a_title_may_say_that_times_mark_ends():
+    ends = table("time,MW", "1", "2", title="Timestamps mark the end of the interval")
+    assert next(iter(points(read(ends, "renewable_power")))) == "2025-03-14 09:59"
+    report = table("time,MW", "1", "2", title="Report for the period ending 2025-03-31")
+    assert next(iter(points(read(report, "renewable_power")))) == "2025-03-14 10:00"
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("Interval,GMTIntervalEnd", {}),
+        ("Interval,GMTIntervalEnd", {"label": "end"}),
+        ("LocalEnd,UTCEnd", {}),
+        ("Interval,IntervalEnd", {"label": "end"}),
+        ("Interval,IntervalEnd", {"label": "end", "time_column": "Interval"}),
+    ],
+)
+@pytest.mark.parametrize(
+    ("zone", "east"), [("America/Chicago", -6), ("Europe/Berlin", 1), ("Atlantic/Azores", -1)]
+)
+def test_two_ends_in_two_zones_are_not_a_start_and_an_end(header, options, zone, east):
+    rows = (
+        f"2025-01-14 {hour + east:02}:{m},2025-01-14 {hour}:{m},5" for hour in (10, 11) for m in ("00", "30")
+    )
+    intake = read("\n".join([f"{header},price", *rows]), zone=zone, **options)
+    assert list(points(intake)) == [f"2025-01-14 {at}" for at in ("09:30", "10:00", "10:30", "11:00")]
+
+
+@pytest.mark.parametrize(
+    ("name", "minutes", "warnings"),
+    [("Hour", 60, []), ("Half hour", 30, []), ("Quarter-hour", 15, []), ("Period", 60, ["step_assumed"])],
+)
+def test_the_length_of_24_periods_is_named_or_reported_as_assumed(name, minutes, warnings):
+    text = f"Date,{name},EUR/MWh\n" + "".join(f"2025-03-14,{k},50\n" for k in range(1, 25))
+    assert (read(text).report.step_seconds, codes(read(text))) == (60 * minutes, warnings)
+    assert refusal(text.replace(name, "Settlement Period")).context["parameter"] == "step_seconds"
 
 
 def test_the_range_of_a_query_is_not_the_time_of_its_rows():

@@ -40,7 +40,35 @@ def test_a_doubt_names_the_parameter_that_settles_it(text, parameter, answer, fi
     assert error.code.startswith("ambiguous_")
     assert error.context["parameter"] == parameter
     assert parameter in error.detail
+    assert str(answer).lower() in map(str.lower, error.context["choices"])
     assert next(iter(points(read(text, **{parameter: answer})).items())) == first
+
+
+@pytest.mark.parametrize(
+    ("day", "repeated", "blames_the_zone"),
+    [("2025-10-26", 4, True), ("2025-08-17", 4, False), ("2025-10-26", 1, False)],
+)
+def test_a_clock_change_is_blamed_only_where_there_can_be_one(day, repeated, blames_the_zone):
+    quarters = [*range(12), *range(8, 8 + repeated), *range(12, 20)]
+    error = refusal(
+        "t,p\n" + "".join(f"{day} {k // 4}:{k % 4 * 15:02},{i + 9}\n" for i, k in enumerate(quarters))
+    )
+    assert (error.code, "timezone" in error.detail) == ("conflicting_values", blames_the_zone)
+
+
+def test_too_many_periods_in_august_blame_the_step():
+    text = "date,period,p\n" + "".join(f"2025-08-17,{k},50\n" for k in range(1, 49))
+    assert refusal(text, zone="Europe/Berlin", step_seconds=3600).context["parameter"] == "step_seconds"
+
+
+def test_each_choice_of_where_picks_one_series():
+    keys = [(site, source) for site in ("East", "West") for source in ("Sun", "Wind")]
+    rows = (f"{at},{a},{b},{a}land,{10 + k}\n" for k, (a, b) in enumerate(keys) for at in (A, B))
+    text = "t,site,source,region,p\n" + "".join(rows)
+    choices = refusal(text).context["choices"]
+    assert [points(read(text, where=choice))[A] for choice in choices] == [10, 11, 12, 13]
+    assert refusal(text, where="site=West").context["choices"] == choices[2:]
+    assert points(read(text, where=["source=sun", "site=West"])) == {A: 12, B: 12}
 
 
 def test_two_sheets_of_series_need_a_choice():
@@ -130,11 +158,6 @@ def test_a_stated_encoding_is_used_if_it_is_one():
     assert points(read(f"t,p\n{A},5".encode("utf-16-be"), encoding="utf-16")) == {A: 5}
     with pytest.raises(ValueError, match="not an encoding"):
         read(content, encoding="idna")
-
-
-def test_a_running_total_is_flagged():
-    text = "t,Yield (kWh)\n" + "".join(f"2025-01-31 {hour}:00,{900 + hour}\n" for hour in range(12))
-    assert codes(read(text, "renewable_power")) == ["looks_cumulative"]
 
 
 def test_limits_are_refused_before_the_work_is_done():

@@ -32,6 +32,9 @@ _JUDGED_MS = 10_000
 
 class IngestReport(IntakeReport):
     issued_at: datetime
+    """Of a file with several versions of a forecast, the latest."""
+    versions: int
+    """How many times of issue the upload had."""
     stored: int
     """Values that were new or had changed. With `dry_run`, those that would be stored."""
     unchanged: int
@@ -65,7 +68,9 @@ def ingest(
     transaction = context.database.reading if dry_run else context.database.writing
     with Submissions(context) as submissions, transaction() as connection:
         record = stations.get_active(connection, station_id, lock=not dry_run)
-        recorder, issued_at = Recorder(connection, submissions, record, now), source.issued_at or now
+        recorder = Recorder(connection, submissions, record, now)
+        sent = intake.samples if intake.versions is None else intake.versions
+        issued_at = (source.issued_at or now) if intake.versions is None else from_ms(sent.issued.max())
         known, exact_issue = replace(recorder.series, as_of=issued_at), source.issued_at is not None
         parts = intake.parts() if len(intake.samples) else []
         changes = [_change(known, part, exact_issue=exact_issue) for part in parts]
@@ -81,8 +86,9 @@ def ingest(
         report = IngestReport(
             **{**dict(intake.report), "warnings": intake.report.warnings + cautions},
             issued_at=station.local(issued_at),
+            versions=1 if intake.versions is None else len(np.unique(sent.issued)),
             stored=stored,
-            unchanged=len(intake.samples) - stored,
+            unchanged=len(sent) - stored,
             dry_run=dry_run,
         )
         if dry_run:
@@ -92,10 +98,9 @@ def ingest(
         if readings is not None:
             versions.append((early_track(kind), early_limit(recorder.series, kind, readings, to_ms(now))))
             versions.append((standing_track(kind), overtaken(recorder.series, kind, readings, to_ms(now))))
-        recorder.write(
-            kind,
-            [(track, replace(new, issued=np.full(len(new), to_ms(issued_at)))) for track, new in versions],
-        )
+        if intake.versions is None:
+            versions = [(t, replace(new, issued=np.full(len(new), to_ms(issued_at)))) for t, new in versions]
+        recorder.write(kind, versions)
         # Telemetry arrives every second and carries its own time of arrival. Only rewriting it is audited.
         if stored and (not kind.is_measured or any(change.corrections for change in changes)):
             _audit(connection, now, caller, station_id, report)
@@ -162,6 +167,8 @@ class _Change(NamedTuple):
 
 def _change(known: SeriesView, intake: Intake, *, exact_issue: bool) -> _Change:
     kind = intake.report.kind
+    if intake.versions is not None:
+        return _Change(kind, _new_versions(known, kind, intake.versions), 0, only_repeats=False)
     only_repeats = intake.standing and not exact_issue and restates(known, kind, intake.samples)
     track = repeats_track(kind) if only_repeats else _track(intake)
     return _Change(track, *_news(known, intake, track, exact_issue=exact_issue), only_repeats)
@@ -191,6 +198,15 @@ def _news(known: SeriesView, intake: Intake, track: str, *, exact_issue: bool) -
     if exact_issue and known.as_of:
         repeated &= match.issued == to_ms(known.as_of)
     return sent.where(~repeated), int(np.count_nonzero(present & differs))
+
+
+def _new_versions(known: SeriesView, kind: SeriesKind, sent: Samples) -> Samples:
+    """Of rows that each have their time of issue, those that are not stored just so already."""
+    stored = known.tracks.between(kind, int(sent.time[0]), int(sent.end.max()))
+    both = Samples.join([stored, replace(sent, sequence=np.full(len(sent), OPEN_END_MS))])
+    both = both[np.lexsort((both.sequence, both.issued, both.time))]
+    repeats = np.logical_and.reduce([_same(column[1:], column[:-1]) for column in both.columns()[:-1]])
+    return both[(both.sequence == OPEN_END_MS) & ~np.append(False, repeats)]
 
 
 def _same(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.bool_]:

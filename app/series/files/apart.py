@@ -10,10 +10,11 @@ import threading
 from multiprocessing.connection import Connection
 
 from app.errors import IsdcError
+from app.series.files.archive import unpacked_size, unzipped
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
 from app.series.files.sheet import MAX_FILE_MB, unreadable
-from app.series.files.workbook import MAX_UNPACKED_MB, is_workbook, is_xls, unpacked_size
+from app.series.files.workbook import MAX_UNPACKED_MB, is_xls
 from app.series.intake import Expectation
 from app.series.upload import Upload
 
@@ -26,7 +27,8 @@ _readers = threading.Semaphore(2)
 def read_without_blocking(
     content: bytes, options: FileOptions, timezone: str, expected: Expectation
 ) -> Upload:
-    size = unpacked_size(content) if is_workbook(content) else len(content)
+    content, options = unzipped(content, options)
+    size = unpacked_size(content)
     is_refused_at_once = len(content) > MAX_FILE_MB << 20 or size > MAX_UNPACKED_MB << 20
     # An xls file cannot be checked beforehand, and a damaged one can make calamine abort its process.
     if (size < LARGE_BYTES and not is_xls(content)) or is_refused_at_once:

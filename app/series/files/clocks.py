@@ -1,28 +1,90 @@
-"""A file's wall-clock times as instants, and what a clock change leaves in doubt."""
+"""The zone of a file's wall-clock times, their instants, and what a clock change leaves in doubt."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.errors import InvalidInput
-from app.schema import Notice
-from app.series.files.periods import counted_from_midnight
+from app.series.files import words
+from app.series.files.frame import Frame
+from app.series.files.reading import Reading
+from app.series.files.scan import Mask
 from app.series.files.sheet import unreadable
-from app.series.files.stamps import DAY_MS, NO_OFFSET, Stamps
-from app.series.files.zones import Placed, both_passes, place, zone_of
+from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, NO_OFFSET, Stamps
+from app.series.files.time_columns import TimeColumns
+from app.series.files.zones import (
+    Placed,
+    ask_timezone,
+    both_passes,
+    existing_instants,
+    may_be_clock_change,
+    place,
+    zone_of,
+    zones_named_in,
+)
 from app.series.grid import Ints
 from app.series.intake import usual_spacing
-
-_MINUTE_MS = 60_000
+from app.series.upload import ask_step, quoted
 
 
 def shown(wall_ms: int) -> str:
     return str(np.datetime64(int(wall_ms), "ms").astype("M8[m]")).replace("T", " ")
 
 
+def choose_zone(frame: Frame, columns: TimeColumns, header: str, reading: Reading) -> str:
+    stated, default = reading.options.timezone, reading.default_timezone
+    found = ((text, *zones_named_in(text)) for text in _about_zone(frame, header))
+    text, zones, rest = next((entry for entry in found if entry[1]), (header, [], ""))
+    if stated:
+        if zones == ["UTC"] and set(columns.every) - columns.taken:
+            # The file has local times too, and those are what the parameter describes.
+            return "UTC"
+        if zones and not _agree(zones[0], stated):
+            detail = f"The file names the zone {zones[0]}, and its times were read in {stated} as you asked."
+            reading.warn("timezone_overridden", detail)
+        return stated
+    zone = zones[0] if zones and not _agree(zones[0], default) else default
+    # "CET without summer time" and "UTC plus 1" name a zone, and mean another.
+    unknown = words.left_over(rest, *words.ABOUT_TIME) + re.findall(r"\d", rest) if text == header else []
+    if (
+        len(zones) != 1
+        or unknown
+        or re.search(r"(?i)local|lokal|\b(?:not?|dst|standard|winter)|plus|minus", rest)
+    ):
+        cause = f"{quoted(text)} was not wholly understood" if zones else "The file does not settle its zone"
+        reading.warn(
+            "timezone_assumed", f"{cause}, and the times were read in {zone}. Set timezone if that is wrong."
+        )
+    return zone
+
+
+def _about_zone(frame: Frame, header: str) -> Iterator[str]:
+    """The texts that may name the zone of a file's times, the most telling first."""
+    yield header
+    for column, name in enumerate(frame.names):
+        zones = {text for text in frame.cells(column) if "/" in text} if words.ZONE.make_up(name) else set()
+        if len(zones) > 1:
+            raise unreadable(f"The column {quoted(name)} names several zones. Give each time its offset.")
+        yield from zones
+    for line in frame.titles if header else ():
+        # "time in UTC, local_time in Europe/Berlin"
+        yield from re.findall(rf"(?<!\w){re.escape(header)} in (\S+)", line[:500], re.IGNORECASE)
+    yield from (line for line in frame.titles if words.ZONE.occur_in(line) or words.TIMES_IN.occur_in(line))
+    for line in frame.titles:
+        # The zone of a time of export says nothing about the rows.
+        if not words.ISSUE.occur_in(line) and not re.search(r"\d:\d\d(?!\))", line):
+            yield from re.findall(r"[(\[]((?=[^()]*[A-Z]{3}|[^()]*/)[^()\[\]]{3,30})[)\]]", line[:500])
+
+
+def _agree(one: str, other: str) -> bool:
+    winter_and_summer = np.array(["2024-01-15", "2024-07-15"], "M8[ms]").astype(np.int64)
+    first, second = (both_passes(winter_and_summer, zone_of(name))[0] for name in (one, other))
+    return np.array_equal(first, second)
+
+
 class Clocks:
-    def __init__(self, stamps: Stamps, rows: Ints, has_value: NDArray[np.bool_], timezone: str) -> None:
+    def __init__(self, stamps: Stamps, rows: Ints, has_value: Mask, timezone: str) -> None:
         self.stamps, self.rows, self.has_value = stamps, rows, has_value
         self.timezone, self.zone = timezone, zone_of(timezone)
         self.is_local = stamps["offset"] == NO_OFFSET
@@ -32,16 +94,15 @@ class Clocks:
         self._wall = wall
         if self.is_local.all():
             return place(wall, self.stamps["fold"], self.zone)
-        stated = wall - self.stamps["offset"].astype(np.int64) * _MINUTE_MS
+        stated = wall - self.stamps["offset"].astype(np.int64) * MINUTE_MS
         if not self.is_local.any():
             return Placed(stated, self.is_local, self.is_local)
         placed = place(wall, self.stamps["fold"], self.zone)
         one, other, _ = both_passes(wall, self.zone)
         if (foreign := ~self.is_local & (stated != one) & (stated != other)).any():
-            raise unreadable(
-                f"Row {self.rows[np.argmax(self.is_local)]} has no offset, and that of row "
-                f"{self.rows[np.argmax(foreign)]} is not {self.timezone}'s. Add it, or set timezone."
-            )
+            cause = f"Row {self.rows[np.argmax(self.is_local)]} has no offset, and that of row "
+            cause += f"{self.rows[np.argmax(foreign)]} is not {self.timezone}'s."
+            raise ask_timezone("unreadable_file", cause, self.timezone)
         time = np.where(self.is_local, placed.time, stated)
         return Placed(time, placed.skipped & self.is_local, placed.unsure & self.is_local)
 
@@ -58,48 +119,53 @@ class Clocks:
 
         return min(self.of(wall - step_ms), by_end, key=faults)
 
-    def of_periods(self, days: Ints, clock: Ints) -> Placed:
-        fold = self.stamps["fold"]
-        counted, time, beyond = counted_from_midnight(days, clock, fold, self.has_value, self.zone)
+    def of_periods(self, days: Ints, clock: Ints, *, runs_on: bool) -> Placed:
+        """When the clocks change, some publishers count the hours to 23 or 25, and others keep to the clock.
+
+        With `runs_on`, the count may go on over several days.
+        """
+        distinct, index = np.unique(days, return_inverse=True)
+        midnight, following = (existing_instants((distinct + k) * DAY_MS, self.zone)[0] for k in (0, 1))
+        length = following - midnight
+        placed, elapsed = self.of(days * DAY_MS + clock), midnight[index] + clock
+        counted = np.zeros(len(days), bool)
+        if runs_on and clock.max() >= DAY_MS + HOUR_MS:
+            return Placed(elapsed, counted, counted)
+        for day in np.flatnonzero(length != DAY_MS):
+            rows = index == day
+            filled = clock[rows & self.has_value]
+            if length[day] < DAY_MS:
+                skips_an_hour = (np.diff(np.unique(filled[filled <= 4 * HOUR_MS])) > HOUR_MS).any()
+                counted[rows] = (filled < length[day]).all() and not (
+                    skips_an_hour and filled.max() < 22 * HOUR_MS
+                )
+            else:
+                counted[rows] = (filled >= DAY_MS).any() and (self.stamps["fold"][rows] < 0).all()
+        beyond = clock >= np.where(counted, length[index], DAY_MS)
         if (extra := beyond & self.has_value).any():
-            raise InvalidInput(
-                "nonexistent_time",
-                f"Row {self.rows[np.argmax(extra)]} has more periods than its day has in {self.timezone}. "
-                "Set timezone to the file's own, or check step_seconds.",
-                {"parameter": "timezone"},
-            )
-        placed = self.of(days * DAY_MS + clock)
+            cause = f"Row {self.rows[np.argmax(extra)]} has more periods than its day has in {self.timezone}."
+            if clock[extra].max() < DAY_MS + HOUR_MS and may_be_clock_change(days[extra] * DAY_MS).all():
+                raise ask_timezone("nonexistent_time", cause, self.timezone)
+            raise ask_step(f"{cause} They may be shorter than they were read.", "nonexistent_time")
         counted &= self.is_local
-        return Placed(
-            np.where(counted, time, placed.time),
-            (placed.skipped & ~counted) | beyond,
-            placed.unsure & ~counted,
-        )
+        time = np.where(counted, elapsed, placed.time)
+        return Placed(time, (placed.skipped & ~counted) | beyond, placed.unsure & ~counted)
 
     def day_lengths(self, days: Ints) -> Ints | None:
         """For a value a day. With other spacings, a date does not say how long its value holds."""
-        if usual_spacing(days) != 1:
-            return None
-        start, _, late_start = both_passes(days * DAY_MS, self.zone)
-        end, _, late_end = both_passes((days + 1) * DAY_MS, self.zone)
-        return np.where(late_start | late_end, DAY_MS, end - start)
+        start, end = (existing_instants((days + k) * DAY_MS, self.zone)[0] for k in (0, 1))
+        return end - start if usual_spacing(days) == 1 else None
 
-    def check(self, placed: Placed, notices: list[Notice]) -> NDArray[np.bool_]:
+    def check(self, placed: Placed, reading: Reading) -> Mask:
         """Which rows to keep."""
-        if (impossible := placed.skipped & self.has_value).any():
-            at = int(np.argmax(impossible))
-            raise InvalidInput(
-                "nonexistent_time",
-                f"Row {self.rows[at]}: the clocks in {self.timezone} skip {shown(self._wall[at])}. If the "
-                "file has no summer time, set timezone to its offset, such as UTC or UTC+01:00.",
-                {"parameter": "timezone"},
-            )
-        if (unsure := placed.unsure & self.has_value).any():
-            at = int(np.argmax(unsure))
-            detail = (
+        for at in np.flatnonzero(placed.skipped & self.has_value):
+            cause = f"Row {self.rows[at]}: the clocks in {self.timezone} skip {shown(self._wall[at])}."
+            raise ask_timezone("nonexistent_time", cause, self.timezone)
+        for at in np.flatnonzero(placed.unsure & self.has_value)[:1]:
+            reading.warn(
+                "repeated_hour",
                 f"Row {self.rows[at]}: the clocks in {self.timezone} show {shown(self._wall[at])} twice "
                 f"and the file has it once. It was read as {shown(placed.time[at])} UTC. If the file has no "
-                "summer time, set timezone to its offset."
+                "summer time, set timezone to its offset.",
             )
-            notices.append(Notice(code="repeated_hour", detail=detail))
         return ~placed.skipped

@@ -46,7 +46,7 @@ def _unmarked_unicode(content: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 16:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 50:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", re.sub(rb"\0{8,}|\0+$", b"", start))) > len(start) / 50:
         raise unreadable("The file is not CSV, text, JSON, xlsx or xls.")
     if content.isascii():
         return "utf-8"

@@ -1,7 +1,9 @@
 """HTML and XML tables, which web portals hand out under the name .xls."""
 
+import re
 from html.parser import HTMLParser
 
+from app.series.files.market_xml import read_market_document
 from app.series.files.sheet import MAX_COLUMNS, Row, Sheet, number_text, too_large, unreadable
 
 MAX_MARKUP_MB = 64
@@ -49,8 +51,14 @@ def _count(text: str | None) -> int:
 def read_markup(content: bytes, encoding: str) -> list[Sheet]:
     if len(content) > MAX_MARKUP_MB << 20:
         raise too_large(f"The HTML or XML is over {MAX_MARKUP_MB} MB.")
+    text = content.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
+    if re.search(r"<[\w:]*MarketDocument\b", text):
+        return [read_market_document(text, encoding)]
+    if "<!ENTITY" in text:
+        raise unreadable("The XML declares entities, which are not read.")
     parser = _Tables()
-    parser.feed(content.decode(encoding, "replace"))
+    if re.search(r"(?i)<(?:ss:)?table\b", text):
+        parser.feed(text)
     if not parser.tables:
         raise unreadable("The file is a web page or XML with no table in it. Export it as CSV or xlsx.")
     return [

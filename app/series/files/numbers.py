@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from app.series.files.shapes import LONGEST, Characters, by_shape, shape_of
+from app.series.files.shapes import LONGEST, Characters, by_shape, integers, shape_of
 from app.series.files.unit_names import is_unit
 from app.series.grid import Floats
 
@@ -48,8 +48,8 @@ class _Form:
 class Numbers:
     """Cells read both ways. NaN marks a cell that is missing or cannot be read that way."""
 
-    with_point: Floats
-    with_comma: Floats
+    values: Floats
+    """Two columns: with a decimal point, and with a comma."""
     is_text: NDArray[np.bool_]
     """Neither a number nor a mark for a missing one."""
     units: dict[str, int]
@@ -57,7 +57,7 @@ class Numbers:
 
     @property
     def is_number(self) -> NDArray[np.bool_]:
-        return ~(np.isnan(self.with_point) & np.isnan(self.with_comma))
+        return np.asarray(~np.isnan(self.values[:, 0]) | ~np.isnan(self.values[:, 1]))
 
 
 def is_number(text: str) -> bool:
@@ -69,7 +69,8 @@ def is_missing(text: str) -> bool:
 
 
 def read_numbers(cells: Sequence[str]) -> Numbers:
-    readings = {mark: np.full(len(cells), np.nan) for mark in _WITH_MARK}
+    both = np.full((len(cells), 2), np.nan)
+    readings = dict(zip(_WITH_MARK, both.T, strict=True))
     is_text, units = np.zeros(len(cells), bool), dict[str, int]()
     for shape, positions, characters in by_shape(cells):
         if (form := _form(shape)) is None:
@@ -84,10 +85,15 @@ def read_numbers(cells: Sequence[str]) -> Numbers:
         is_text[positions] = np.isnan(readings["."][positions]) & np.isnan(readings[","][positions])
         if form.unit:
             units.setdefault(form.unit, int(positions[0]))
-    return Numbers(readings["."], readings[","], is_text, units)
+    return Numbers(both, is_text, units)
 
 
 def _floats(characters: Characters) -> Floats:
+    is_digit = (characters[0] >= ord("0")) & (characters[0] <= ord("9"))
+    if is_digit.sum() <= 15 and not (characters[0] > ord("9")).any():
+        # Both numbers are exact, so their quotient is the one that parsing would give, and much sooner.
+        decimals = 0 if is_digit.all() else len(is_digit) - 1 - int(np.argmin(is_digit))
+        return np.asarray(integers(characters[:, is_digit], (0, int(is_digit.sum()))) / 10.0**decimals)
     text = characters.copy()
     text[text == ord(",")] = ord(".")
     with np.errstate(over="ignore"):

@@ -3,9 +3,9 @@
 import codecs
 import re
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from app.schema import Moment, Schema, Text
 from app.series.files.zones import zone_name
@@ -22,10 +22,14 @@ def _text_encoding(name: str) -> str:
     raise ValueError("not an encoding such as utf-8, gbk or cp1250")
 
 
-def _condition(text: str) -> str:
-    if "=" not in text:
+def _conditions(given: object) -> object:
+    """One text may hold several conditions, so that a form needs only one field."""
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
+        return given
+    if not all("=" in text for text in texts):
         raise ValueError("give a header and a text, as in Area=NO1")
-    return text
+    return [part for text in texts for part in re.split(r";(?=[^;=]+=)", text)]
 
 
 class FileOptions(Schema):
@@ -50,9 +54,11 @@ class FileOptions(Schema):
     """Whether a time marks the start or the end of its interval."""
     time_column: Text | None = None
     """The column of times, where a file has several."""
-    where: Annotated[Text, AfterValidator(_condition)] | None = None
-    """Reads only the rows with this text in this column, as in Area=NO1."""
+    where: Annotated[list[Text] | None, BeforeValidator(_conditions)] = None
+    """Reads only the rows with this text in this column, as in Area=NO1. It may be repeated."""
+    positive: Literal["discharge", "charge"] | None = None
+    """What a positive value of `battery_power` means in the file."""
     sheet: Text | None = None
-    """The worksheet, or the path of a list in JSON, where several hold a series."""
+    """The worksheet, the file in a zip, or the path of a list in JSON, where several hold a series."""
     encoding: Annotated[Text, AfterValidator(_text_encoding)] | None = None
     """The code page of a text file, if its headers come out garbled."""

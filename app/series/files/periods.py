@@ -1,21 +1,19 @@
 """Times of day that are given as numbers: hour 1 to 24, settlement period 1 to 48, or 0015 for 00:15."""
 
+import re
 from dataclasses import dataclass
-from datetime import tzinfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.errors import InvalidInput
 from app.series.files import words
-from app.series.files.options import FileOptions
+from app.series.files.frame import Frame
+from app.series.files.reading import Reading
+from app.series.files.scan import Mask, Scan
 from app.series.files.sheet import unreadable
-from app.series.files.stamps import DAY_MS, day_fractions
-from app.series.files.zones import both_passes
-from app.series.grid import Floats, Ints
-from app.series.upload import Label
-
-_HOUR_MS = 3_600_000
+from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, Stamps, day_fractions, read_stamps
+from app.series.files.time_columns import TimeColumns
+from app.series.grid import Ints
+from app.series.upload import LABELS, Label, ask, ask_step, quoted
 
 
 @dataclass(frozen=True)
@@ -27,97 +25,82 @@ class Periods:
     label: Label = "start"
 
 
-def read_periods(numbers: Floats, names: list[str], rows: Ints, options: FileOptions) -> Periods:
-    first = numbers[:, 0]
+def read_periods(frame: Frame, columns: TimeColumns, scan: Scan, start: Stamps, reading: Reading) -> Periods:
+    if scan.period is None:
+        return Periods(np.maximum(start["clock"], 0).astype(np.int64))
+    names, first, rows = [frame.names[i] for i in columns.period], scan.period[:, 0], scan.row
+    count, part = first.astype(np.int64), scan.period[:, -1].astype(np.int64)
     if (first % 1 > 0).any():
         return _as_clock(day_fractions(first), first <= 1, rows)
-    count = first.astype(np.int64)
     if len(names) == 2 and words.MINUTE.make_up(names[1]):
-        return _as_clock((count * 60 + numbers[:, 1].astype(np.int64)) * 60_000, numbers[:, 1] < 60, rows)
+        return _as_clock((count * 60 + part) * MINUTE_MS, part < 60, rows)
     if count.max() > 2400:
         seconds = count // 10_000 * 3600 + count // 100 % 100 * 60 + count % 100
         return _as_clock(seconds * 1000, (count // 100 % 100 < 60) & (count % 100 < 60), rows)
     if count.max() >= 100 and (count % 100 < 60).all():
-        return _as_clock((count // 100 * 60 + count % 100) * 60_000, count >= 0, rows)
-    base = _first_number(count, names[0], options.label)
+        return _as_clock((count // 100 * 60 + count % 100) * MINUTE_MS, count >= 0, rows)
+    base = _first_number(count, names[0], reading)
     label: Label = "end" if base else "start"
     if len(names) == 2:
-        parts = int(numbers[:, 1].max())
-        if numbers[:, 1].min() != 1 or parts not in (1, 2, 4, 6, 12):
+        if part.min() != 1 or part.max() not in (1, 2, 4, 6, 12):
             raise unreadable(f"The column {names[1]!r} does not divide the hour into 2, 4, 6 or 12.")
-        step_ms = _HOUR_MS // parts
-        return Periods(
-            (count - base) * _HOUR_MS + (numbers[:, 1].astype(np.int64) - 1) * step_ms, step_ms, label
-        )
-    step_ms = _step_ms(int(count.max()) - base + 1, names[0], options.step_seconds)
-    return Periods((count - base) * step_ms, step_ms, label)
+        step_ms = HOUR_MS // int(part.max())
+        return Periods((count - base) * HOUR_MS + (part - 1) * step_ms, step_ms, label)
+    most = int(count.max()) - base + 1
+    step_ms = _step_ms(most, names[0], len(np.unique(start["date"], axis=0)), not columns.date, reading)
+    origin = _origin(columns.title_clock, most, step_ms, names[0], reading)
+    return Periods(origin + (count - base) * step_ms, step_ms, label)
 
 
-def _as_clock(clock: Ints, valid: NDArray[np.bool_], rows: Ints) -> Periods:
+def _as_clock(clock: Ints, valid: Mask, rows: Ints) -> Periods:
     if not (valid := valid & (clock <= DAY_MS)).all():
         raise unreadable(f"Row {rows[np.argmin(valid)]}: the time of day does not exist.")
     return Periods(clock)
 
 
-def _first_number(count: Ints, name: str, label: Label | None) -> int:
-    if count.min() == 0:
-        return 0
-    if count.max() >= 24 and count.min() == 1:
-        return 1
-    if label or words.END.occur_in(name):
-        return int(label != "start")
-    if count.min() == 1 or count.max() in (24, 48, 96):
-        return 1
-    raise InvalidInput(
-        "ambiguous_label",
-        f"The periods run from {count.min()} to {count.max()}, so it is not clear how they are numbered. "
-        "Set label to start if a day's first is 0, or to end if it is 1.",
-        {"parameter": "label", "choices": ["start", "end"]},
-    )
+def _first_number(count: Ints, name: str, reading: Reading) -> int:
+    low, high, label = count.min(), count.max(), reading.options.label
+    if low == 0 or (low == 1 and high >= 24):
+        return int(low)
+    if label or words.END.occur_in(name) or words.START.occur_in(name):
+        return int(label == "end" if label else words.END.occur_in(name))
+    cause = f"The periods run from {low} to {high}, so it is not clear how they are numbered."
+    advice = "Set label to start if a day's first is 0, or to end if it is 1."
+    if low != 1 and high not in (24, 48, 96):
+        raise ask("ambiguous_label", cause, "label", LABELS, advice)
+    if high < 23 and words.HOUR.occur_in(name):
+        reading.warn("label_assumed", f"{cause} Hour 1 was read as the first of the day. {advice}")
+    return 1
 
 
-def _step_ms(most: int, name: str, stated: float | None) -> int:
-    if stated:
-        return round(stated * 1000)
-    if most <= 25 and words.HOUR.occur_in(name) and not words.QUARTER.occur_in(name):
-        return _HOUR_MS
+def _step_ms(most: int, name: str, days: int, runs_on: bool, reading: Reading) -> int:
+    """From the parameter or the header. A count alone cannot tell a whole day from half of one."""
+    if reading.options.step_seconds:
+        return round(reading.options.step_seconds * 1000)
+    if minutes := re.search(r"(?i)\b([1-9]\d?)[ -]?min", words.apart(name)):
+        return int(minutes[1]) * MINUTE_MS
+    for kind, parts in ((words.HALF, 2), (words.QUARTER, 4), (words.HOUR, 1)):
+        if kind.occur_in(name) and most <= 25 * parts:
+            return HOUR_MS // parts
+    cause = f"A day has up to {most} numbered periods, and {quoted(name)} does not say how long they are."
     for a_day in (24, 48, 96, 144, 288, 1440):
-        if most in (a_day, a_day * 23 // 24, a_day * 25 // 24):
+        is_unlikely = a_day == 24 and days == 1 and words.SETTLEMENT.occur_in(name)
+        is_unlikely |= runs_on and words.HOUR.occur_in(name)
+        if most in (a_day, a_day * 23 // 24, a_day * 25 // 24) and not is_unlikely:
+            detail = f"{cause} They were read as a whole day, of {1440 // a_day} minutes each."
+            reading.warn("step_assumed", f"{detail} Give step_seconds if that is wrong.")
             return DAY_MS // a_day
-    raise InvalidInput(
-        "ambiguous_step",
-        f"A day has up to {most} numbered periods, so their length is not clear. Give step_seconds.",
-        {"parameter": "step_seconds"},
-    )
+    raise ask_step(cause)
 
 
-def counted_from_midnight(
-    days: Ints, clock: Ints, fold: NDArray[np.int8], has_value: NDArray[np.bool_], zone: tzinfo
-) -> tuple[NDArray[np.bool_], Ints, NDArray[np.bool_]]:
-    """The rows whose periods count elapsed time, their instants, and the rows beyond their day's end.
-
-    When the clocks change, some publishers number the hours 1 to 23 or 25, and others keep to the clock.
-    """
-    distinct, index = np.unique(days, return_inverse=True)
-    midnight, following = (_midnights(distinct + k, zone) for k in (0, 1))
-    length = (following - midnight)[index]
-    counted = np.zeros(len(days), bool)
-    for day in np.flatnonzero(following - midnight != DAY_MS):
-        rows = index == day
-        filled = clock[rows & has_value]
-        if (following - midnight)[day] < DAY_MS:
-            counted[rows] = (filled < length[rows][0]).all() and not _skips_an_hour(filled)
-        else:
-            counted[rows] = (clock[rows & has_value] >= DAY_MS).any() and (fold[rows] < 0).all()
-    return counted, midnight[index] + clock, clock >= np.where(counted, length, DAY_MS)
-
-
-def _skips_an_hour(clock: Ints) -> bool:
-    early = np.unique(clock[clock <= 4 * _HOUR_MS])
-    return bool((np.diff(early) > _HOUR_MS).any()) and clock.max() < 22 * _HOUR_MS
-
-
-def _midnights(days: Ints, zone: tzinfo) -> Ints:
-    instants, _, skipped = both_passes(days * DAY_MS, zone)
-    # Where the clocks go forward at midnight, the day starts at 01:00.
-    return np.where(skipped, both_passes(days * DAY_MS + _HOUR_MS, zone)[0], instants)
+def _origin(written: str, most: int, step_ms: int, name: str, reading: Reading) -> int:
+    """Where the count starts, if the title has a time of day. That may also be the time of printing."""
+    clock = int(read_stamps([written])["clock"][0])
+    if clock <= 0:
+        return 0
+    is_first = abs(most * step_ms - DAY_MS) > HOUR_MS and not words.HOUR.occur_in(name) and clock != step_ms
+    origin = clock - step_ms * (reading.options.label == "end") if is_first else 0
+    first = "it" if origin else "midnight"
+    detail = f"The title has the time {written}, and the periods were counted from {first}."
+    reading.warn("start_assumed", f"{detail} If that is wrong, give each row its time.")
+    return origin

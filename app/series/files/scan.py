@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,117 +10,139 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInput
 from app.series.files import words
-from app.series.files.columns import ValueColumns, folded
-from app.series.files.frame import Frame, not_a_time
-from app.series.files.numbers import Numbers, is_missing, read_numbers
+from app.series.files.columns import ValueColumns, folded, matching
+from app.series.files.frame import Frame
+from app.series.files.numbers import Numbers, is_missing, is_number, read_numbers
+from app.series.files.reading import Reading
 from app.series.files.shapes import plain
-from app.series.files.sheet import Chunk, cell, listed, quoted, unreadable
+from app.series.files.sheet import Chunk, cell, unreadable
 from app.series.files.stamp_patterns import DateForm
-from app.series.files.stamps import NO_CLOCK, Stamps, empty_stamps, read_stamps
+from app.series.files.stamps import NO_CLOCK, Stamps, read_stamps
 from app.series.files.time_columns import PERIOD_LABEL, TimeColumns
 from app.series.grid import Floats, Ints
+from app.series.upload import ask, quoted
 
-Example = tuple[int, str]
-"""A row's number and a cell's text."""
-
-
-@dataclass
-class Remarks:
-    """What a message may need to quote."""
-
-    skipped: set[int] = field(default_factory=set)
-    skipped_with_numbers: list[Example] = field(default_factory=list)
-    units: dict[str, int] = field(default_factory=dict)
-    """The units in or beside the values, each with the first row that has it."""
-    needs_point: Example | None = None
-    needs_comma: Example | None = None
-    either_mark: Example | None = None
-    bad_quality: Example | None = None
+Mask = NDArray[np.bool_]
+_ARRAYS = ("row", "start", "values", "sigma", "end", "issue", "period", "key")
 
 
 @dataclass(frozen=True)
 class Scan:
-    """An entry for each row of data."""
+    """An entry in each array for each row of data, and what a message may need to quote."""
 
     row: Ints
     start: Stamps
-    end: Stamps | None
-    period: Floats | None
+    values: Floats
+    """Two columns: read with a decimal point, and with a comma. Likewise `sigma`."""
+    sigma: Floats | None = None
+    end: Stamps | None = None
+    issue: Stamps | None = None
+    period: Floats | None = None
     """A column for each of `TimeColumns.period`."""
-    with_point: Floats
-    with_comma: Floats
-    sigma: Floats | None
-    """Two columns: read with a point, and with a comma."""
-    remarks: Remarks
+    key: Ints | None = None
+    """The place in `keys` of what the row has in `ValueColumns.keys`."""
+    keys: dict[tuple[str, ...], int] = field(default_factory=dict)
+    units: dict[str, int] = field(default_factory=dict)
+    """The units in or beside the values, each with the first row that has it."""
+    examples: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """The first row and value that fit "either" decimal mark, "not point" and "not comma"."""
+    skipped: set[int] = field(default_factory=set)
+
+    @cached_property
+    def has_value(self) -> Mask:
+        return np.asarray(~np.isnan(self.values[:, 0]) | ~np.isnan(self.values[:, 1]))
+
+    def where(self, keep: Mask) -> "Scan":
+        if keep.all():
+            return self
+        arrays: dict[str, Any] = {k: v[keep] for k in _ARRAYS if (v := getattr(self, k)) is not None}
+        return replace(self, **arrays)
 
 
-def scan(frame: Frame, times: TimeColumns, values: ValueColumns) -> Scan:
-    scanner = _Scanner(frame, times, values)
+def scan(frame: Frame, times: TimeColumns, values: ValueColumns, reading: Reading) -> Scan:
+    scanner = _Scanner(frame, times, values, reading)
     # Each array grows in place. Joining the chunks at the end would take twice the memory.
     buffers: dict[str, bytearray] = defaultdict(bytearray)
-    last = None
+    last = {}
     for chunk in frame.chunks():
-        if (part := scanner.read(chunk)) and len(part.row):
-            last = part
-            for name, array in vars(part).items():
-                if isinstance(array, np.ndarray):
-                    buffers[name] += array.tobytes()
-    if last is None:
+        for name, array in scanner.read(chunk).items():
+            buffers[name] += array.tobytes()
+            last[name] = array
+        if scanner.is_done:
+            break
+    reading.check_bad_rows()
+    if not reading.good_rows:
         raise scanner.why_no_rows()
+    for number, line in list(scanner.with_numbers.items())[:1]:
+        detail = f"Rows with numbers and no time were skipped. The first is row {number}: {quoted(line)}."
+        reading.warn("rows_skipped", detail)
     whole: dict[str, Any] = {
-        name: np.frombuffer(buffer, getattr(last, name).dtype).reshape(-1, *getattr(last, name).shape[1:])
-        for name, buffer in buffers.items()
+        name: np.frombuffer(buffers[name], array.dtype).reshape(-1, *array.shape[1:])
+        for name, array in last.items()
     }
-    return replace(last, **whole)
+    return Scan(
+        **whole, keys=scanner.keys, units=scanner.units, examples=scanner.examples, skipped=scanner.skipped
+    )
+
+
+def _joined_stamps(chunk: Chunk, columns: tuple[int, ...]) -> Stamps:
+    """From one column, or from a date's and a time's."""
+    stamps = read_stamps(chunk.column(columns[-1]))
+    if len(columns) > 1:
+        day = read_stamps(chunk.column(columns[0]))
+        stamps["form"], stamps["date"] = day["form"], day["date"]
+    return stamps
 
 
 class _Scanner:
-    def __init__(self, frame: Frame, times: TimeColumns, values: ValueColumns) -> None:
-        self.frame, self.times, self.values = frame, times, values
-        self.remarks = Remarks()
+    def __init__(self, frame: Frame, times: TimeColumns, values: ValueColumns, reading: Reading) -> None:
+        self.frame, self.times, self.values, self.reading = frame, times, values, reading
+        self.keys, self.units = dict[tuple[str, ...], int](), dict[str, int]()
+        self.examples, self.skipped = dict[str, tuple[int, str]](), set[int]()
+        self.with_numbers, self.is_done = dict[int, str](), False
         self._last_date = times.title_date
         self._above = {"".join(cells) for cells in frame.above}
-        self._stray: str | None = None
-        """What is wrong with the first row that is no data, should data follow it."""
-        self._labels_seen: dict[str, None] = {}
+        self._strays: list[tuple[int, str, bool]] = []
+        """Rows that are footers unless data follows: the number, the fault, and whether it is a header."""
+        self._labels_seen: dict[tuple[str, ...], None] = {}
 
-    def read(self, chunk: Chunk) -> Scan | None:
-        dates = self._dates(chunk)
-        if self.values.where:
-            chunk, dates = self._wanted(chunk, dates, *self.values.where)
+    def read(self, chunk: Chunk) -> dict[str, NDArray[Any]]:
+        chunk, dates = self._wanted(chunk, self._dates(chunk))
         if not chunk:
-            return None
-        start, end = self._stamps(chunk, dates)
-        period = self._periods(chunk, start) if self.times.period else None
-        is_data = start["form"] != DateForm.NONE
+            return {}
+        part = self._times(chunk, dates)
+        is_data = part["start"]["form"] != DateForm.NONE
         if self.times.clock is not None:
-            is_data &= start["clock"] != NO_CLOCK
-        if period is not None:
-            is_data &= ~np.isnan(period).any(axis=1)
-        cells = chunk.column(self.values.value)
-        if self.values.quality is not None:
-            cells = self._without_bad(chunk, cells, self.values.quality)
+            is_data &= part["start"]["clock"] != NO_CLOCK
+        if "period" in part:
+            is_data &= ~np.isnan(part["period"]).any(axis=1)
+        cells = self._without_bad_quality(chunk, chunk.column(self.values.value))
         numbers = read_numbers(cells)
-        self._check_others(chunk, is_data, numbers)
-        rows = np.array(chunk.numbers)
-        self._note_values(chunk, cells, is_data, numbers)
-        return Scan(
-            rows[is_data],
-            start[is_data],
-            None if end is None else end[is_data],
-            None if period is None else period[is_data],
-            numbers.with_point[is_data],
-            numbers.with_comma[is_data],
-            None if self.values.sigma is None else self._sigma(chunk, self.values.sigma)[is_data],
-            self.remarks,
+        self._check_others(chunk, is_data, numbers.is_number)
+        name, wordy = (
+            quoted(self.frame.name(self.values.value)),
+            np.flatnonzero(is_data & numbers.is_text).tolist(),
         )
+        faults = (f"Row {chunk.numbers[i]}: {quoted(cells[i])} in {name} is not a number." for i in wordy)
+        self.reading.leave_out(len(wordy), faults)
+        is_data[wordy] = False
+        self.reading.good_rows += int(is_data.sum())
+        self._note_values(chunk, cells, is_data, numbers)
+        part |= {"row": np.fromiter(chunk.numbers, np.int64, len(chunk)), "values": numbers.values}
+        if self.values.sigma is not None:
+            part["sigma"] = self._sigma(chunk, self.values.sigma, is_data)
+        if self.values.keys:
+            part["key"] = self._keys(chunk)
+        return part if is_data.all() else {name: array[is_data] for name, array in part.items()}
 
     def why_no_rows(self) -> InvalidInput:
-        if self.values.where:
-            column, text = self.values.where
-            detail = f"where: no row has {quoted(text)} in {quoted(self.frame.name(column))}."
-            return InvalidInput("no_values", f"{detail} It holds {listed(self._labels_seen)}.")
-        return unreadable(self._stray or "The file has no row with a time and a value.")
+        if not self._labels_seen:
+            return unreadable(
+                self._strays[0][1] if self._strays else "The file has no row with a time and a value."
+            )
+        cause = f"No row has {quoted(self.frame.condition(self.values.where))}."
+        seen = (dict(zip(self.values.where, labels, strict=True)) for labels in self._labels_seen)
+        return ask("no_values", cause, "where", map(self.frame.condition, seen))
 
     def _dates(self, chunk: Chunk) -> list[str]:
         if len(self.times.date) == 3:
@@ -131,16 +154,18 @@ class _Scanner:
                 dates[position] = self._last_date = text.strip() or self._last_date
         return dates
 
-    def _wanted(self, chunk: Chunk, dates: list[str], column: int, text: str) -> tuple[Chunk, list[str]]:
-        labels = chunk.column(column)
-        distinct = dict.fromkeys(labels)
+    def _wanted(self, chunk: Chunk, dates: list[str]) -> tuple[Chunk, list[str]]:
+        if not self.values.where:
+            return chunk, dates
+        labels = list(zip(*map(chunk.column, self.values.where), strict=True))
+        distinct, wanted = dict.fromkeys(labels), list(map(folded, self.values.where.values()))
         if len(self._labels_seen) < 100:
-            self._labels_seen |= {label: None for label in distinct if label.strip()}
-        accepted = {label for label in distinct if folded(label) == folded(text)}
+            self._labels_seen |= {label: None for label in distinct if all(map(str.strip, label))}
+        accepted = {label for label in distinct if list(map(folded, label)) == wanted}
         kept = [position for position, label in enumerate(labels) if label in accepted]
         return Chunk([chunk[position] for position in kept]), [dates[position] for position in kept]
 
-    def _stamps(self, chunk: Chunk, dates: list[str]) -> tuple[Stamps, Stamps | None]:
+    def _times(self, chunk: Chunk, dates: list[str]) -> dict[str, NDArray[Any]]:
         times = self.times
         timed = dates if times.clock is None else chunk.column(times.clock)
         start = read_stamps(timed)
@@ -150,30 +175,29 @@ class _Scanner:
         if times.zone is not None:
             zones = read_stamps([f"2000-01-01T00:00 {text}" for text in chunk.column(times.zone)])
             start["offset"], start["fold"] = zones["offset"], zones["fold"]
-        if times.is_interval:
-            return start, read_stamps(timed, part=1)
-        if not times.end:
-            return start, None
-        end = empty_stamps(len(chunk))
-        for column in times.end:
-            day, end = end, read_stamps(chunk.column(column))
-            undated = end["form"] == DateForm.NONE
-            end["form"][undated], end["date"][undated] = day["form"][undated], day["date"][undated]
-        return start, end
+        part: dict[str, NDArray[Any]] = {"start": start}
+        if times.is_interval or times.end:
+            part["end"] = (
+                read_stamps(timed, part=1) if times.is_interval else _joined_stamps(chunk, times.end)
+            )
+        if times.issue:
+            part["issue"] = _joined_stamps(chunk, times.issue)
+        if times.period:
+            part["period"] = np.array([_periods(chunk.column(i), start) for i in times.period]).T
+        return part
 
-    def _periods(self, chunk: Chunk, start: Stamps) -> Floats:
-        columns = []
-        for column in self.times.period:
-            cells = chunk.column(column)
-            labels = {text: PERIOD_LABEL.fullmatch(plain(text)) for text in set(cells)}
-            numbers = {text: float(m[1].replace(",", ".")) if m else np.nan for text, m in labels.items()}
-            columns.append([numbers[text] for text in cells])
-            if passes := {text: int(m[2].upper() != "A") for text, m in labels.items() if m and m[2]}:
-                start["fold"] = [passes.get(text, -1) for text in cells]
-        return np.array(columns).T
+    def _keys(self, chunk: Chunk) -> Ints:
+        columns = [chunk.column(i) for i in self.values.keys]
+        is_one = all(cells.count(cells[0]) == len(cells) for cells in columns)
+        labels = zip(*(cells[:1] if is_one else cells for cells in columns), strict=True)
+        # A column with more labels than this is no key, and would fill the memory.
+        codes = [self.keys.setdefault(k, len(self.keys)) for k in labels] if len(self.keys) < 100_000 else [0]
+        return np.broadcast_to(np.array(codes, np.int32), len(chunk))
 
-    def _without_bad(self, chunk: Chunk, cells: list[str], column: int) -> list[str]:
+    def _without_bad_quality(self, chunk: Chunk, cells: list[str]) -> list[str]:
         """A historian that has lost its source writes zero or the last value, and says so beside it."""
+        if (column := self.values.quality) is None:
+            return cells
         verdicts, name = chunk.column(column), self.frame.names[column].lower()
         # Numbers mean different things in different systems. OPC's are known by its 192 for good.
         is_opc = "qualit" in name and ("opc" in name or "192" in self.frame.cells(column))
@@ -184,86 +208,93 @@ class _Scanner:
             or (is_opc and text.strip().isdecimal() and len(text) < 9 and int(text) < 64)
             or (name in ("valid", "validity") and text.strip().lower() in ("0", "false"))
         }
-        if not bad:
-            return cells
         hidden = (i for i, text in enumerate(verdicts) if text in bad and not is_missing(cells[i]))
-        if self.remarks.bad_quality is None and (first := next(hidden, None)) is not None:
-            self.remarks.bad_quality = chunk.numbers[first], verdicts[first]
+        if not bad or (first := next(hidden, None)) is None:
+            return cells
+        place = f"The first is in row {chunk.numbers[first]}, marked {quoted(verdicts[first])}."
+        self.reading.warn("bad_quality", f"Values of bad quality count as missing. {place}")
         return ["" if verdict in bad else text for text, verdict in zip(cells, verdicts, strict=True)]
 
-    def _sigma(self, chunk: Chunk, column: int) -> Floats:
-        numbers = read_numbers(chunk.column(column))
-        point, comma = numbers.with_point, numbers.with_comma
-        sigma = np.stack(
-            [np.where(np.isnan(point), comma, point), np.where(np.isnan(comma), point, comma)], 1
-        )
-        for position in np.flatnonzero(numbers.is_text | (sigma[:, 0] < 0))[:1].tolist():
-            number, cells = chunk[position]
-            if "".join(map(str.strip, cells)) not in self._above:
-                raise unreadable(f"Row {number}: {quoted(cells[column])} is not a standard deviation.")
+    def _sigma(self, chunk: Chunk, column: int, is_data: Mask) -> Floats:
+        numbers = read_numbers(cells := chunk.column(column))
+        sigma = np.where(np.isnan(numbers.values), numbers.values[:, ::-1], numbers.values)
+        for i in np.flatnonzero(is_data & (numbers.is_text | (sigma[:, 0] < 0))).tolist():
+            raise unreadable(f"Row {chunk.numbers[i]}: {quoted(cells[i])} is not a standard deviation.")
         return sigma
 
-    def _check_others(self, chunk: Chunk, is_data: NDArray[np.bool_], numbers: Numbers) -> None:
-        """Notes and totals are skipped. A row of data with a faulty time is not."""
-        last_data = int(np.flatnonzero(is_data)[-1]) if is_data.any() else -1
-        if self._stray and last_data >= 0:
-            raise unreadable(self._stray)
-        has_number = numbers.is_number
+    def _check_others(self, chunk: Chunk, is_data: Mask, has_number: Mask) -> None:
+        """Notes and totals are skipped. A row of data with a faulty time is a bad row."""
         for position in np.flatnonzero(~is_data).tolist():
             number, cells = chunk[position]
             text = "".join(map(str.strip, cells))
-            if not text or is_missing(text):
-                continue
-            self.remarks.skipped.add(number)
-            fault = None if text in self._above else self._fault(number, cells, has_number[position])
-            if fault and position < last_data:
+            if text and not is_missing(text):
+                self.skipped.add(number)
+                if text not in self._above:
+                    self._sort_out(number, cells, has_number[position])
+            if self.is_done:
+                is_data[position:] = False
+                break
+        last = chunk.numbers[np.flatnonzero(is_data)[-1]] if is_data.any() else -1
+        for number, fault, is_header in (stray for stray in self._strays if stray[0] < last):
+            if is_header:
                 raise unreadable(fault)
-            self._stray = self._stray or fault
+            self.with_numbers.pop(number, None)
+            self.reading.leave_out(1, [fault])
+        self._strays = [stray for stray in self._strays if stray[0] >= last][:1000]
 
-    def _fault(self, number: int, cells: list[str], has_number: bool) -> str | None:
-        """What is wrong with a row that has no time, unless it is a footer."""
+    def _sort_out(self, number: int, cells: list[str], has_number: bool) -> None:
         time = " ".join(cell(cells, column).strip() for column in self.times.start).strip()
         line = " ".join(filter(None, map(str.strip, cells)))
-        if line.startswith("#") and not has_number:
-            return None
-        is_total = words.TOTAL.occur_in(line[:60]) and not time[:1].isdigit()
-        is_total |= words.TOTAL.occur_in(time)
-        fault = not_a_time(number, time)
+        fault = f"Row {number}: {quoted(time)} is not a time." if time else f"Row {number} has no time."
+        is_total = words.TOTAL.occur_in(time) or (words.TOTAL.occur_in(line[:60]) and not time[:1].isdigit())
+        is_header = not any(map(is_number, cells)) and not is_missing(cell(cells, self.values.value))
         if has_number and time[:1].isdigit() and not is_total:
-            raise unreadable(fault)
-        if has_number or time[:1].isdigit():
-            if len(self.remarks.skipped_with_numbers) < 1000:
-                self.remarks.skipped_with_numbers.append((number, line))
-            return None if is_total else fault
-        if (
-            not is_total
-            and not is_missing(cell(cells, self.values.value))
-            and cell(cells, self.times.start[0])
-        ):
-            return f"Row {number}: {quoted(line)} seems to start another table. Send each table by itself."
-        return None
+            self.reading.leave_out(1, [fault])
+        elif has_number or time[:1].isdigit():
+            self.with_numbers[number] = line
+            self._strays += [] if is_total else [(number, fault, False)]
+        elif is_header and time and not is_total and not line.startswith("#"):
+            self._meet_header(number, cells, time, line)
 
-    def _note_values(
-        self, chunk: Chunk, cells: list[str], is_data: NDArray[np.bool_], numbers: Numbers
-    ) -> None:
-        def first(chosen: NDArray[np.bool_]) -> Example | None:
-            found = np.flatnonzero(chosen & is_data)
-            return (chunk[found[0]][0], cells[found[0]]) if found.size else None
+    def _meet_header(self, number: int, cells: list[str], time: str, line: str) -> None:
+        """In a log, words in place of a time and a value are more likely a message than a header."""
+        is_header = any(kind.occur_in(time) for kind in (words.TIME, words.HOUR, words.PERIOD))
+        wanted, cause = (
+            self.reading.options.column,
+            f"Row {number}: {quoted(line)} seems to start another table",
+        )
+        if is_header and wanted and not wanted.isdecimal() and not matching(wanted, dict(enumerate(cells))):
+            self.reading.warn("rows_skipped", f"{cause}, which has no {quoted(wanted)} and was not read.")
+            self.is_done = True
+        elif is_header or not self.reading.is_log:
+            self._strays.append((number, f"{cause}. Send each table by itself.", True))
+        else:
+            self._strays.append((number, f"Row {number}: {quoted(time)} is not a time.", False))
 
-        if text := first(numbers.is_text):
-            name = quoted(self.frame.name(self.values.value))
-            raise unreadable(f"Row {text[0]}: {quoted(text[1])} in {name} is not a number.")
-        remarks, point, comma = self.remarks, numbers.with_point, numbers.with_comma
-        remarks.needs_point = remarks.needs_point or first(np.isnan(comma) & ~np.isnan(point))
-        remarks.needs_comma = remarks.needs_comma or first(np.isnan(point) & ~np.isnan(comma))
-        remarks.either_mark = remarks.either_mark or first(np.abs(point - comma) > 0)
+    def _note_values(self, chunk: Chunk, cells: list[str], is_data: Mask, numbers: Numbers) -> None:
+        (point, comma), filled = numbers.values.T, is_data & numbers.is_number
+        cases = {
+            "not point": np.isnan(point),
+            "not comma": np.isnan(comma),
+            "either": np.abs(point - comma) > 0,
+        }
+        for case, found in cases.items():
+            for position in np.flatnonzero(found & filled)[:1].tolist():
+                self.examples.setdefault(case, (chunk.numbers[position], cells[position]))
         for unit, position in numbers.units.items():
             if is_data[position]:
-                remarks.units.setdefault(unit, chunk[position][0])
+                self.units.setdefault(unit, chunk.numbers[position])
         if self.values.units:
-            beside = [
-                " ".join(texts).strip() for texts in zip(*map(chunk.column, self.values.units), strict=True)
-            ]
-            for position in np.flatnonzero(is_data & numbers.is_number).tolist():
-                if beside[position]:
-                    remarks.units.setdefault(beside[position], chunk.numbers[position])
+            beside = list(zip(*map(chunk.column, self.values.units), strict=True))
+            for position in np.flatnonzero(filled).tolist():
+                if unit := " ".join(beside[position]).strip():
+                    self.units.setdefault(unit, chunk.numbers[position])
+
+
+def _periods(cells: list[str], start: Stamps) -> list[float]:
+    """Marks such as the B of 2B are noted in `start`."""
+    labels = {text: PERIOD_LABEL.fullmatch(plain(text)) for text in set(cells)}
+    numbers = {text: float(m[1].replace(",", ".")) if m else np.nan for text, m in labels.items()}
+    if passes := {text: int(m[2].upper() != "A") for text, m in labels.items() if m and m[2]}:
+        start["fold"] = [passes.get(text, -1) for text in cells]
+    return [numbers[text] for text in cells]

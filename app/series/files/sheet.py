@@ -99,15 +99,6 @@ def number_text(number: float) -> str:
     return text if "e" in text or "n" in text else f"{text}e0"
 
 
-def quoted(text: str) -> str:
-    return repr(text.strip().removesuffix("e0")[:80])
-
-
-def listed(names: Iterable[str], most: int = 30) -> str:
-    shown = [quoted(name) for name in islice(names, most + 1)]
-    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
-
-
 def unreadable(detail: str) -> InvalidInput:
     return InvalidInput("unreadable_file", detail)
 

@@ -93,7 +93,8 @@ _CLOCKS_AFTER_DATE = [
     )
 ]
 _OFFSET = re.compile(
-    r"(?P<lead>\s*\(?(?:UTC|GMT)?\s?)(?P<sign>[+-])(?P<h>00?)(?::?(?P<m>00))?(?![0:/.-])\)?(?:\[[\w/]+\])?"
+    r"(?P<lead>\s*\(?(?:[A-Z]{3,5}|[A-Z][a-z]+/[A-Za-z_/]+)?\s?)(?P<sign>[+-])(?P<h>00?)(?::?(?P<m>00))?(?![0:/.-])\)?"
+    r"(?:\[[\w/]+\]| \([^()0]{5,60}\)| [A-Z][a-z]+/[A-Za-z_/]+)?"
 )
 _ZONE_WORD = re.compile(r"\s*\(?(?P<word>Z|[A-Z]{3,4})\b\)?(?:\[[\w/]+\])?", re.IGNORECASE)
 _UNTIL = re.compile(r"\s*(?:-+|~|/|to|bis|à|至|到)\s*", re.IGNORECASE)

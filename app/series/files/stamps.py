@@ -12,7 +12,7 @@ from app.series.files.shapes import Characters, by_shape, integers, plain, shape
 from app.series.files.stamp_patterns import DateForm, Pattern, parse_shape
 from app.series.grid import Ints
 
-DAY_MS = 86_400_000
+MINUTE_MS, HOUR_MS, DAY_MS = 60_000, 3_600_000, 86_400_000
 NO_CLOCK, NO_OFFSET, NO_FOLD = -1, -32768, -1
 _SPREADSHEET_1970 = 25569
 _NUMERIC = re.compile(

@@ -1,171 +1,108 @@
-"""From the fields of times to instants: dates, periods, interval ends, zones and clock changes."""
+"""From the fields of times to instants: periods, interval ends, zones and times of issue."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.errors import InvalidInput
-from app.schema import Notice
 from app.series.files import words
-from app.series.files.clocks import Clocks, shown
-from app.series.files.dates import NO_DAY, Days, day_numbers, resolve_days
+from app.series.files.clocks import Clocks, choose_zone, shown
+from app.series.files.columns import ask_column
+from app.series.files.dates import NO_DAY, Days, day_numbers
 from app.series.files.frame import Frame
-from app.series.files.options import FileOptions
-from app.series.files.periods import Periods, read_periods
-from app.series.files.scan import Scan
-from app.series.files.sheet import quoted, unreadable
+from app.series.files.periods import read_periods
+from app.series.files.reading import Reading
+from app.series.files.scan import Mask, Scan
+from app.series.files.sheet import unreadable
 from app.series.files.stamp_patterns import DateForm
-from app.series.files.stamps import DAY_MS, NO_CLOCK, NO_OFFSET, Stamps
-from app.series.files.time_columns import TimeColumns
-from app.series.files.zones import both_passes, zone_named_in, zone_of
+from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, NO_CLOCK, NO_OFFSET, Stamps
+from app.series.files.time_columns import TimeColumns, is_end
+from app.series.files.zones import existing_instants, zone_of, zones_named_in
 from app.series.grid import Ints
 from app.series.intake import usual_spacing
 from app.series.kinds import SeriesKind
-from app.series.upload import DateOrder, Label
+from app.series.upload import LABELS, Label, ask, ask_step, quoted
 
-_MINUTE_MS, _HOUR_MS = 60_000, 3_600_000
+# With a date after it, such a phrase is about the report's own period.
+_SAYS_ENDS = re.compile(
+    r"(?:(?:hour|interval|period)s?[- ]end(?:ing|ed)?\b|end of (?:the |each )?(?:hour|interval|period)|"
+    r"intervall ?ende|ende des intervalls|时段 ?结束)(?!\W*(?:\w+ )?\d)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class Timeline:
-    keep: NDArray[np.bool_]
+    keep: Mask
     """False for an empty row at a time that never was."""
     time: Ints
     duration: Ints | None
+    issued: Ints | None
     step_ms: int | None
     label: Label
     timezone: str | None
-    date_order: DateOrder
-    notices: list[Notice]
 
 
-def build_timeline(
-    frame: Frame,
-    columns: TimeColumns,
-    scan: Scan,
-    options: FileOptions,
-    default_timezone: str,
-    kind: SeriesKind | None,
-) -> Timeline:
-    header = " ".join(frame.names[i] for i in columns.start)
+def build_timeline(frame: Frame, columns: TimeColumns, scan: Scan, days: Days, reading: Reading) -> Timeline:
+    options, header = reading.options, " ".join(frame.names[i] for i in columns.start)
     start, end = _with_offsets(scan.start, scan.end)
-    days = resolve_days(start, scan.row, options.date_order)
-    timezone, notices = _timezone(frame, columns, header, options.timezone, default_timezone)
-    has_value = ~(np.isnan(scan.with_point) & np.isnan(scan.with_comma))
-    clocks = Clocks(start, scan.row, has_value, timezone)
+    is_local = bool((start["offset"] == NO_OFFSET).any())
+    timezone = choose_zone(frame, columns, header, reading) if is_local else reading.default_timezone
+    clocks = Clocks(start, scan.row, scan.has_value, timezone)
     step_ms = round(options.step_seconds * 1000) if options.step_seconds else None
-    if scan.period is None:
-        periods = Periods(np.maximum(start["clock"], 0).astype(np.int64))
-    else:
-        periods = read_periods(scan.period, [frame.names[i] for i in columns.period], scan.row, options)
-
+    periods = read_periods(frame, columns, scan, start, reading)
     label, duration = periods.label, None
     if periods.step_ms:
-        step_ms, placed = periods.step_ms, clocks.of_periods(days.number, periods.clock)
+        step_ms = periods.step_ms
+        placed = clocks.of_periods(days.number, periods.clock, runs_on=not columns.date)
     else:
         clock = periods.clock if end is not None else _closing_midnights(days.number, periods.clock)
         wall = days.number * DAY_MS + clock
         _check_dates_turn(wall, days.number, scan.row)
-        if end is None:
-            may_mark_ends = clocks.is_local.all() and kind not in (SeriesKind.FREQUENCY, SeriesKind.SOC)
-            label = options.label or _label(wall, clock, header, may_mark_ends, notices)
+        lengths = None if end is None else _lengths(wall, end, days, clocks)
+        if lengths is None or not _are_intervals(lengths, wall, frame, columns, reading):
+            is_stamped = lengths is not None and not words.START.occur_in(header)
+            label = options.label or (
+                "end" if is_stamped else _label(wall, clock, frame, header, clocks, reading)
+            )
+            lengths = None
         if label == "end":
-            step_ms = step_ms or _spacing(wall)
-            placed = clocks.of_ends(wall, step_ms)
-        else:
-            placed = clocks.of(wall)
-        if end is not None and not step_ms:
-            duration = _durations(wall, placed.time, end, days, scan.row, kind)
+            step_ms = step_ms or usual_spacing(wall)
+            if step_ms is None:
+                raise ask_step("The time marks the end of an interval whose length is not known.")
+        placed = clocks.of_ends(wall, step_ms) if label == "end" and step_ms else clocks.of(wall)
+        if lengths is not None and not step_ms:
+            duration = _durations(lengths, placed.time, reading.kind)
         elif columns.has_day_only and not step_ms and (start["clock"] == NO_CLOCK).all():
             duration = clocks.day_lengths(days.number)
-    keep = clocks.check(placed, notices)
-    used_zone = timezone if clocks.is_local.any() else None
-    notices = days.notices + (
-        notices if used_zone else [n for n in notices if not n.code.startswith("timezone_")]
+    keep = clocks.check(placed, reading)
+    if (
+        reading.kind
+        and reading.kind.endswith("forecast")
+        and words.ISSUE.occur_in(header)
+        and not options.time_column
+    ):
+        reading.warn(
+            "start_assumed",
+            f"{quoted(header)} may be a time of issue, and was read as the time of the values.",
+        )
+    issued = (
+        None if scan.issue is None else _issued(frame, columns, scan, scan.issue, days, timezone, reading)
     )
-    return Timeline(keep, placed.time, duration, step_ms, label, used_zone, days.order, notices)
+    return Timeline(keep, placed.time, duration, issued, step_ms, label, timezone if is_local else None)
 
 
 def _with_offsets(start: Stamps, end: Stamps | None) -> tuple[Stamps, Stamps | None]:
     """In "2025-01-31 10:00-05:00", what looks like an end is an offset if every row has the same one."""
     if end is None or (end["form"] != DateForm.NONE).any() or np.ptp(start["clock"]) == 0:
         return start, end
-    ends = end["clock"]
-    if ends.min() <= 0 or ends.max() > 12 * _HOUR_MS or np.ptp(ends) > _HOUR_MS:
-        return start, end
-    if len(np.unique(ends)) > 2 or len(np.unique(ends)) >= len(np.unique(start["clock"])):
+    ends = np.unique(end["clock"])
+    is_offset = 0 < ends[0] <= ends[-1] <= min(12 * HOUR_MS, ends[0] + HOUR_MS)
+    if not is_offset or len(ends) >= min(len(np.unique(start["clock"])), 3):
         return start, end
     start = start.copy()
-    start["offset"] = -(ends // _MINUTE_MS)
+    start["offset"] = -(end["clock"] // MINUTE_MS)
     return start, None
-
-
-def _timezone(
-    frame: Frame, columns: TimeColumns, header: str, stated: str | None, default: str
-) -> tuple[str, list[Notice]]:
-    named = next(filter(None, map(zone_named_in, _about_zone(frame, header))), None)
-    if named is None and stated is None:
-        return default, _unknown_zone_notice(header, default)
-    if named is None or (stated is None and _agree(named, default)):
-        return stated or default, []
-    if stated is None:
-        return named, []
-    if _agree(named, stated):
-        return stated, []
-    if named == "UTC" and len(set(columns.others) - {*columns.start, *columns.end}) > 0:
-        # The file has local times too, and those are what the parameter describes.
-        return named, []
-    detail = f"The file names the zone {named}, and its times were read in {stated} as you asked."
-    return stated, [Notice(code="timezone_overridden", detail=detail)]
-
-
-def _about_zone(frame: Frame, header: str) -> Iterator[str]:
-    """The texts that may name the zone of a file's times, the most telling first."""
-    yield header
-    for column, name in enumerate(frame.names):
-        if words.ZONE.make_up(name) and (
-            zones := {z for text in set(frame.cells(column)) if (z := zone_named_in(text)) and "/" in text}
-        ):
-            if len(zones) > 1:
-                raise unreadable(f"The column {quoted(name)} names several zones. Give each time its offset.")
-            yield from zones
-    for line in frame.titles if header else ():
-        # "time in UTC, local_time in Europe/Berlin"
-        yield from re.findall(rf"(?<!\w){re.escape(header)} in (\S+)", line[:500], re.IGNORECASE)
-    yield from (line for line in frame.titles if words.ZONE.occur_in(line) or words.TIMES_IN.occur_in(line))
-    for line in frame.titles:
-        # The zone of a time of export says nothing about the rows.
-        if not words.ISSUE.occur_in(line) and not re.search(r"\d:\d\d(?!\))", line):
-            yield from re.findall(r"[(\[]([^()\[\]]{3,30})[)\]]", line[:500])
-
-
-def _unknown_zone_notice(header: str, default: str) -> list[Notice]:
-    """Abbreviations such as CST and PST stand for several zones, of which the station's is the likeliest."""
-    word = re.search(r"[(\[ ]([A-Z]{1,2}[SD]T|[ECMP]T|WIB|BRT)(?![A-Za-z])", header)
-    own = {datetime(2024, month, 15, tzinfo=zone_of(default)).tzname() for month in (1, 7)}
-    if word is None or word[1] in own:
-        return []
-    detail = (
-        f"The header says {word[1]}, and the times were read in {default}. Set timezone if that is wrong."
-    )
-    return [Notice(code="timezone_assumed", detail=detail)]
-
-
-def _agree(one: str, other: str) -> bool:
-    winter_and_summer = np.array(["2024-01-15", "2024-07-15"], "M8[ms]").astype(np.int64)
-    first, second = (both_passes(winter_and_summer, zone_of(name))[0] for name in (one, other))
-    return np.array_equal(first, second)
-
-
-def _spacing(wall: Ints) -> int:
-    if (spacing := usual_spacing(wall)) is None:
-        detail = "The time marks the end of an interval whose length is not known. Give step_seconds."
-        raise InvalidInput("ambiguous_step", detail, {"parameter": "step_seconds"})
-    return spacing
 
 
 def _closing_midnights(days: Ints, clock: Ints) -> Ints:
@@ -183,7 +120,7 @@ def _closing_midnights(days: Ints, clock: Ints) -> Ints:
 def _check_dates_turn(wall: Ints, days: Ints, rows: Ints) -> None:
     """A night shift or a trading day under one date would put its small hours on the wrong day."""
     moves = np.diff(wall)
-    leaps = np.flatnonzero((np.abs(moves) >= DAY_MS - _HOUR_MS) & (days[1:] == days[:-1]))
+    leaps = np.flatnonzero((np.abs(moves) >= DAY_MS - HOUR_MS) & (days[1:] == days[:-1]))
     if not leaps.size or len(moves) < 2 or len(np.unique(wall)) < len(wall):
         return
     for at in leaps.tolist():
@@ -195,51 +132,106 @@ def _check_dates_turn(wall: Ints, days: Ints, rows: Ints) -> None:
             )
 
 
-def _label(wall: Ints, clock: Ints, header: str, may_mark_ends: bool, notices: list[Notice]) -> Label:
-    if words.END.occur_in(header) and not words.START.occur_in(header):
+def _label(wall: Ints, clock: Ints, frame: Frame, header: str, clocks: Clocks, reading: Reading) -> Label:
+    if is_end(header) or ((clock == DAY_MS).any() and not (clock == 0).any()):
         return "end"
-    if (clock == DAY_MS).any():
-        return "start" if (clock == 0).any() else "end"
-    first, last = int(wall.min()), int(wall.max())
-    if not may_mark_ends or last % DAY_MS or len(wall) < 23:
+    if reading.kind in (SeriesKind.FREQUENCY, SeriesKind.SOC) or words.START.occur_in(header):
         return "start"
-    step = usual_spacing(wall) or 0
-    if first % DAY_MS != step or not 5 * _MINUTE_MS <= step <= _HOUR_MS:
-        return "start"
-    cause = (
-        f"The times run from {shown(first)} to {shown(last)}, which is whole days if they mark interval ends."
+    step, first, last = usual_spacing(wall) or 0, int(wall.min()), int(wall.max())
+    starts_late = clocks.is_local.all() and first % DAY_MS == step and 5 * MINUTE_MS <= step <= HOUR_MS
+    cause = next((said[0] for line in frame.titles if (said := _SAYS_ENDS.search(words.apart(line)))), None)
+    if cause:
+        cause = f"The file says {quoted(cause)}, so its times seem to mark interval ends."
+    elif starts_late and not last % DAY_MS and len(wall) >= 23:
+        cause = f"The times from {shown(first)} to {shown(last)} are whole days if they mark interval ends."
+        if step == HOUR_MS:
+            # Whole days in UTC look just the same in Central European Time.
+            raise ask("ambiguous_label", cause, "label", LABELS)
+    if cause:
+        reading.warn("label_inferred", f"{cause} They were read so. Set label to change that.")
+        return "end"
+    unknown = words.left_over(zones_named_in(header)[1], *words.ABOUT_TIME)
+    unknown += re.findall(
+        r"(?i)(?:preceding|previous|past)[ _](?:hour|interval|period)", " ".join(frame.names)
     )
-    if step == _HOUR_MS:
-        # Whole days in UTC look just the same in Central European Time.
-        detail = f"{cause} Set label to start or end."
-        raise InvalidInput("ambiguous_label", detail, {"parameter": "label", "choices": ["start", "end"]})
-    notices.append(
-        Notice(code="label_inferred", detail=f"{cause} They were read so. Set label to change that.")
-    )
-    return "end"
+    if unknown or starts_late:
+        cause = (
+            f"The header has {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"
+        )
+        reading.warn(
+            "label_assumed", f"{cause}. Each time was read as a start. Set label to end if it is an end."
+        )
+    return "start"
 
 
-def _durations(
-    wall: Ints, time: Ints, end: Stamps, days: Days, rows: Ints, kind: SeriesKind | None
-) -> Ints | None:
+def _lengths(wall: Ints, end: Stamps, days: Days, clocks: Clocks) -> Ints:
+    """From each start to its end. `NO_DAY` where there is none."""
     is_dated = end["form"] != DateForm.NONE
     end_day = np.where(is_dated, day_numbers(end, days.order), days.number)
-    known = (end_day != NO_DAY) & (is_dated | (end["clock"] != NO_CLOCK))
     end_wall = end_day * DAY_MS + np.maximum(end["clock"], 0)
-    end_wall += np.where((end_wall <= wall) & (end["clock"] == 0) & (end_day == days.number), DAY_MS, 0)
-    has_offset = end["offset"] != NO_OFFSET
-    length = np.where(
-        has_offset, end_wall - end["offset"].astype(np.int64) * _MINUTE_MS - time, end_wall - wall
+    end_wall += np.where(
+        (end_wall < wall + ~is_dated) & (end["clock"] == 0) & (end_day == days.number), DAY_MS, 0
     )
+    length, has_offset = end_wall - wall, end["offset"] != NO_OFFSET
+    if has_offset.any():
+        exact = end_wall - end["offset"].astype(np.int64) * MINUTE_MS - clocks.of(wall).time
+        length = np.where(has_offset, exact, length)
     # "00:00 - 00:59" and "00:00:00 - 00:14:59" name the last minute or second.
-    length += np.where(length % _MINUTE_MS == 59_000, 1000, 0) + np.where(length % _MINUTE_MS == 59_999, 1, 0)
-    length += np.where((length % (15 * _MINUTE_MS) == 14 * _MINUTE_MS) & ~has_offset, _MINUTE_MS, 0)
-    sound = known & (length > 0)
-    stands = ~known & (time == time.max()) if kind and kind.is_limit else np.zeros(len(time), bool)
+    length += np.where(length % MINUTE_MS == 59_000, 1000, 0) + np.where(length % MINUTE_MS == 59_999, 1, 0)
+    length += np.where((length % (15 * MINUTE_MS) == 14 * MINUTE_MS) & ~has_offset, MINUTE_MS, 0)
+    return np.where((end_day != NO_DAY) & (is_dated | (end["clock"] != NO_CLOCK)), length, NO_DAY)
+
+
+def _are_intervals(lengths: Ints, wall: Ints, frame: Frame, columns: TimeColumns, reading: Reading) -> bool:
+    """Not so if the two times are one instant, perhaps in two zones."""
+    known, label = lengths[lengths != NO_DAY], reading.options.label
+    if known.size and not known.any():
+        return False
+    is_start = columns.is_interval or any(words.START.occur_in(frame.names[i]) for i in columns.start)
+    usual = np.median(known) if known.size else 1
+    if not is_start and not 0 < usual <= 1.5 * (usual_spacing(wall) or usual):
+        if label:
+            return False
+        names = " and ".join(quoted(frame.name(i)) for i in (columns.start[-1], columns.end[-1]))
+        cause = f"{names} are not the start and end of one step. They may be one time in two zones."
+        advice = "Set label to start or end, for the first of them."
+        raise ask("ambiguous_label", cause, "label", LABELS, advice)
+    if known.size and known.max() <= 0:
+        raise ask_column(frame, "The intervals do not end after they start.", "time_column", columns.every)
+    if label == "end":
+        if reading.options.time_column and not is_start:
+            return False
+        reading.warn("label_ignored", "The file gives each interval's start and end, so label was not used.")
+    return True
+
+
+def _durations(lengths: Ints, time: Ints, kind: SeriesKind | None) -> Ints | None:
+    sound = lengths > 0
     if not sound.any():
-        if known.any():
-            raise unreadable(f"Row {rows[np.argmax(known)]}: the interval does not end after it starts.")
         return None
+    stands = (lengths == NO_DAY) & (time == time.max()) & bool(kind and kind.is_limit)
     # Publishers often get the end wrong where the clocks change. Such a row lasts as long as the one before.
-    neighbour = np.maximum.accumulate(np.where(sound, np.arange(len(length)), int(np.argmax(sound))))
-    return np.where(stands, 0, length[neighbour])
+    neighbour = np.maximum.accumulate(np.where(sound, np.arange(len(lengths)), int(np.argmax(sound))))
+    return np.where(stands, 0, lengths[neighbour])
+
+
+def _issued(
+    frame: Frame, columns: TimeColumns, scan: Scan, issue: Stamps, days: Days, timezone: str, reading: Reading
+) -> Ints:
+    header = " ".join(frame.names[i] for i in columns.issue)
+    day = day_numbers(issue, days.order)
+    for at in np.flatnonzero((day == NO_DAY) & scan.has_value):
+        raise unreadable(f"Row {scan.row[at]} has no time of issue in {quoted(header)}.")
+    wall, is_local = np.maximum(day, 0) * DAY_MS + np.maximum(issue["clock"], 0), issue["offset"] == NO_OFFSET
+    named = zones_named_in(header)[0]
+    zone = next(iter(named), reading.options.timezone or timezone)
+    if (issue["clock"] == NO_CLOCK).all():
+        reading.warn(
+            "issue_time_assumed", f"{quoted(header)} has no times of day, so each issue counts from midnight."
+        )
+    elif is_local.any() and not named and not reading.options.timezone:
+        reading.warn(
+            "timezone_assumed", f"{quoted(header)} was read in {zone}. Set timezone if that is wrong."
+        )
+    local = existing_instants(wall, zone_of(zone))[1]
+    return np.where(is_local, local, wall - issue["offset"].astype(np.int64) * MINUTE_MS)

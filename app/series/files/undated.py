@@ -5,17 +5,18 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain, pairwise
 
-from app.errors import InvalidInput
 from app.series.files import words
+from app.series.files.archive import unzipped
 from app.series.files.frame import find_frame
 from app.series.files.numbers import is_missing, is_number
 from app.series.files.options import FileOptions
 from app.series.files.reader import open_sheets, read_sheets
-from app.series.files.sheet import Row, Sheet, cell, quoted, unreadable
+from app.series.files.reading import Reading
+from app.series.files.sheet import Row, Sheet, cell, unreadable
 from app.series.files.time_columns import choose_times
 from app.series.files.wide import lengthened
 from app.series.intake import Expectation
-from app.series.upload import Upload
+from app.series.upload import Upload, ask_step, quoted
 
 _START = datetime(2001, 1, 1, tzinfo=UTC)
 _ADDED_COLUMN = "Time of the row"
@@ -29,15 +30,17 @@ def read_undated(
 
     Their step is that of `options`, or of a column of clock times or hours, or else `step_seconds`.
     """
-    sheets = open_sheets(content, options)
+    content, options = unzipped(content, options)
+    trial = Reading(options.model_copy(update={"time_column": None}), "UTC", None)
+    sheets = open_sheets(content, trial)
     if isinstance(sheets, Upload):
         return None
     wanted = (options.sheet or "").casefold()
     sheets = [sheet for sheet in sheets if (sheet.name or "").casefold() == wanted] or sheets
-    if any(map(_has_dates, sheets)):
+    if any(_has_dates(sheet, trial) for sheet in sheets):
         return None
     # Looking for dates may have used up rows.
-    again = open_sheets(content, options)
+    again = open_sheets(content, trial)
     assert not isinstance(again, Upload)
     timed = [
         _with_times(sheet, options.step_seconds, step_seconds) for sheet in again if _is_wanted(sheet, sheets)
@@ -45,7 +48,7 @@ def read_undated(
     if not any(timed):
         raise unreadable("The file has no column of numbers.")
     settled = options.model_copy(update={"time_column": None, "label": "start", "step_seconds": None})
-    upload = read_sheets(list(filter(None, timed)), settled, "UTC", expected=expected)
+    upload = read_sheets(list(filter(None, timed)), Reading(settled, "UTC", expected))
     return upload if len(upload.time) > 1 else replace(upload, step_ms=round(1000 * step_seconds))
 
 
@@ -53,10 +56,10 @@ def _is_wanted(sheet: Sheet, wanted: list[Sheet]) -> bool:
     return any(sheet.name == other.name for other in wanted)
 
 
-def _has_dates(sheet: Sheet) -> bool:
-    if (frame := find_frame(sheet)) is None:
+def _has_dates(sheet: Sheet, reading: Reading) -> bool:
+    if (frame := find_frame(sheet, reading)) is None:
         return False
-    _, times = lengthened(frame, choose_times(frame, None))
+    times = choose_times(lengthened(frame), reading)
     return bool(times.date or times.title_date)
 
 
@@ -116,12 +119,10 @@ def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tu
         for (_, before), (number, after) in pairwise(filled):
             since = (_seconds(cell(after, column)) - _seconds(cell(before, column))) % 86_400
             if not since > 0 or since != (step := step or since):
-                raise InvalidInput(
-                    "ambiguous_step",
-                    f"Row {number}: {quoted(cell(after, column))} is not one step after the row before it. "
-                    "Add dates, or set step_seconds to take the rows as they are.",
-                    {"parameter": "step_seconds"},
+                cause = (
+                    f"Row {number}: {quoted(cell(after, column))} is not one step after the row before it."
                 )
+                raise ask_step(f"{cause} With no dates, the rows can only be taken as they are.")
         return column, step
     return None, None
 

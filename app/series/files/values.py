@@ -1,184 +1,227 @@
-"""What a column's numbers mean: their unit, their decimal mark, and the codes among them."""
+"""What a column's numbers mean: their unit, their sign, their decimal mark, and the codes among them."""
+
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from app.errors import InvalidInput
-from app.schema import Notice
+from app.series.files import words
 from app.series.files.columns import ValueColumns
 from app.series.files.frame import Frame
 from app.series.files.numbers import read_numbers
+from app.series.files.reading import Reading
 from app.series.files.scan import Scan
-from app.series.files.sheet import quoted, unreadable
-from app.series.files.unit_names import NamedUnit, unit_in_header, unit_in_titles
+from app.series.files.unit_names import NamedUnit, unit_in, units_in_titles
 from app.series.grid import Floats
 from app.series.intake import Expectation
 from app.series.kinds import SeriesKind
-from app.series.units import Conversion, conversion, stored_unit
-from app.series.upload import DecimalMark
+from app.series.units import (
+    Conversion,
+    ask_unit,
+    conversion,
+    in_latin,
+    is_fraction_of_money,
+    is_money,
+    looks_per_kwh,
+    stored_unit,
+)
+from app.series.upload import DecimalMark, ask, quoted
 
 _MISSING_CODES = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, 9999.0, 99999.0, 999999.0)
+_MARKS: tuple[DecimalMark, DecimalMark] = ("point", "comma")
+_DEAR = {"EUR", "GBP", "CHF", "USD", "CAD", "AUD", "NZD", "CNY"}
+"""In these currencies, a usual price of over 2,000 per MWh suggests cents."""
 
 
-def _ambiguous_unit(cause: str) -> InvalidInput:
-    return InvalidInput("ambiguous_unit", f"{cause}. Set unit.", {"parameter": "unit"})
-
-
-def choose_unit(
-    frame: Frame, columns: ValueColumns, scan: Scan, stated: str | None, expected: Expectation | None
-) -> tuple[str | None, list[Notice]]:
-    name = frame.name(columns.value)
-    kind = expected.kind if expected else None
-    named = _named_unit(frame, columns, scan, kind)
-    if expected is None or kind is None:
-        return stated or named.text(SeriesKind.PRICE if named.money else SeriesKind.RENEWABLE_POWER), []
+def choose_unit(frame: Frame, columns: ValueColumns, scan: Scan, reading: Reading) -> str | None:
+    expected, stated = reading.expected, reading.options.unit
+    named = _named_unit(frame, columns, scan, reading.kind)
+    if expected is None:
+        return stated or named.text(bool(named.money))
     if stated:
-        return _stated_unit(stated, named, expected)
-    if named.doubt:
-        raise _ambiguous_unit(f"The unit of {quoted(name)} is not clear: {named.doubt}")
+        return _stated_unit(stated, named, expected, reading)
+    kind, currency, name = expected.kind, expected.currency, quoted(" ".join(columns.texts))
+    unit, sizes = named.text(is_money(kind)), np.abs(np.fmin(*scan.values.T)[scan.has_value])
+    doubt = named.doubt
+    if kind is SeriesKind.SOC and unit == "%" and "%" not in scan.units and 0 < sizes.max(initial=0) <= 1:
+        doubt = "it says %, but no value is above 1, so they may be fractions"
+    if is_money(kind) and not named.measure and len(sizes) >= 12 and looks_per_kwh(sizes):
+        doubt = doubt or "the prices are all below 3, so they may be per kWh"
+    if doubt:
+        raise ask_unit("ambiguous_unit", f"The unit of {name} is not clear: {doubt}.", kind, currency)
     if named and not named.fits(kind):
-        detail = f"The column {quoted(name)} is in {named.text(kind)}, which is no unit of {kind}."
-        raise InvalidInput("invalid_unit", f"{detail} Set column, or unit if the header is wrong.")
-    unit = named.text(kind)
-    conversion(kind, unit, expected.currency)
-    sizes = np.abs(np.fmin(scan.with_point, scan.with_comma))
-    count, largest = int((~np.isnan(sizes)).sum()), float(np.nanmax(sizes, initial=0))
-    if kind is SeriesKind.SOC and unit == "%" and "%" not in scan.remarks.units and 0 < largest <= 1:
-        # A spreadsheet shows 0.51 as 51%.
-        raise _ambiguous_unit(f"{quoted(name)} says %, but no value is above 1, so they may be fractions")
-    if named.measure:
-        return unit, []
-    if kind is SeriesKind.PRICE and count >= 12 and 0 < largest < 3:
-        raise _ambiguous_unit(f"{quoted(name)} does not say if its prices, all below 3, are per kWh or MWh")
-    if kind in (SeriesKind.FREQUENCY, SeriesKind.SOC):
-        # Their ranges leave room for only one unit.
-        return None, []
-    assumed = unit or stored_unit(kind, expected.currency)
-    detail = f"The file does not state the unit of {quoted(name)}. Set unit if it is not {assumed}."
-    return unit, [Notice(code="unit_assumed", detail=detail)]
+        cause = f"The column {name} is in {unit}, which is no unit of {kind}. Check column."
+        raise ask_unit("invalid_unit", cause, kind, currency)
+    conversion(kind, unit, currency)
+    # The ranges of frequency and SOC leave room for only one unit.
+    if kind not in (SeriesKind.FREQUENCY, SeriesKind.SOC) and (
+        cause := _why_assumed(named, columns, sizes, expected)
+    ):
+        assumed = unit or stored_unit(kind, currency)
+        reading.warn("unit_assumed", f"{name} was read in {assumed}, but {cause}. Set unit if that is wrong.")
+    return unit
+
+
+def _why_assumed(named: NamedUnit, columns: ValueColumns, sizes: Floats, expected: Expectation) -> str:
+    priced = is_money(expected.kind)
+    if not named.measure or (priced and not named.money):
+        return f"the file does not state its {'money' if named.measure else 'unit'}"
+    if named.beside:
+        return f"{named.beside} may change the scale"
+    if not sizes.any():
+        return ""
+    sizes = sizes / conversion(expected.kind, named.text(priced), expected.currency).divisor
+    if priced:
+        is_odd = expected.currency in _DEAR and np.median(sizes) > 2000
+        return "the prices are high enough to be cents" if is_odd else ""
+    unknown = words.left_over(re.sub(r"(?i)[kMG]?Wh?\b", "", columns.texts[0]), *words.ABOUT_VALUES)
+    is_small = unknown and 1000 * sizes.max() < expected.highest < 1e5
+    return f"the values are very small, and {quoted(unknown[0])} may change the scale" if is_small else ""
 
 
 def _named_unit(frame: Frame, columns: ValueColumns, scan: Scan, kind: SeriesKind | None) -> NamedUnit:
     """Cells, then the header, then the titles. A price's currency and its kWh may be in different ones."""
-    in_cells = {unit_in_header(text): (text, row) for text, row in reversed(scan.remarks.units.items())}
+    priced = kind is not None and is_money(kind)
+    in_cells = {unit_in(text, priced): (text, row) for text, row in reversed(scan.units.items())}
     for part in ("measure", "money"):
         distinct = {name.lower(): place for unit, place in in_cells.items() if (name := getattr(unit, part))}
         if len(distinct) > 1:
             (one, first), (other, second) = sorted(distinct.values(), key=lambda place: place[1])[:2]
-            raise InvalidInput(
-                "invalid_unit", f"Row {first} is in {one} and row {second} in {other}. Use one unit."
-            )
-    sources = [*in_cells, unit_in_header(frame.names[columns.value])]
-    if columns.where:
-        sources.append(unit_in_header(columns.where[1]))
+            detail = f"Row {first} is in {one} and row {second} in {other}. Use one unit."
+            raise InvalidInput("invalid_unit", detail)
+    sources = [*in_cells, *(unit_in(text, priced) for text in columns.texts)]
+    titles = units_in_titles(frame.titles, kind) if kind else []
+    if not any(unit.measure for unit in sources):
+        sources += titles
+    else:
+        # The column has a unit of its own, so a title may be about other columns.
+        is_whole = any(unit.money for unit in sources)
+        sources += [
+            NamedUnit(money=None if is_whole else unit.money, beside=unit.doubt and "a title")
+            for unit in titles
+        ]
     measures = list({unit.measure.lower(): unit.measure for unit in sources if unit.measure}.values())
     if len(measures) > 1:
         return NamedUnit(doubt=f"the file names both {measures[0]} and {measures[1]}")
-    if kind and not measures:
-        sources.append(unit_in_titles(frame.titles, kind))
     # A code says more than a sign.
     moneys = sorted((unit.money for unit in sources if unit.money), key=lambda money: money in "$¥€£")
-    return NamedUnit(
-        next((unit.measure for unit in sources if unit.measure), None),
-        next(iter(moneys), None),
-        next((unit.doubt for unit in sources if unit.doubt), None),
+    doubt, beside = (
+        next(filter(None, (getattr(u, part) for u in sources)), None) for part in ("doubt", "beside")
     )
+    named = NamedUnit(next(iter(measures), None), next(iter(moneys), None), doubt, beside)
+    parts = [money for money in moneys if is_fraction_of_money(money)]
+    if wholes := parts and [money for money in moneys if money not in parts]:
+        # A currency column or a title may say whose cents the header means.
+        if all(unit.money in parts for unit in sources if unit.measure):
+            return replace(named, money=f"{wholes[0]} {parts[0]}")
+        return replace(named, doubt=f"the file names both {wholes[0]} and {parts[0]}")
+    return named
 
 
-def _stated_unit(stated: str, named: NamedUnit, expected: Expectation) -> tuple[str, list[Notice]]:
-    kind, currency = expected.kind, expected.currency
+def _stated_unit(stated: str, named: NamedUnit, expected: Expectation, reading: Reading) -> str:
+    kind, currency, priced = expected.kind, expected.currency, is_money(expected.kind)
     asked = conversion(kind, stated, currency)
-    if kind is SeriesKind.PRICE and named.money and not unit_in_header(stated).money:
+    if priced and named.money and re.fullmatch(r"(?i)(?:per|/|每)?[\s_]*[kMG]?Wh", in_latin(stated).strip()):
         # "per kWh" does not change the file's currency.
-        stated = f"{named.money}/{unit_in_header(stated).measure or 'Wh'}"
+        stated = f"{named.money}/{unit_in(stated, priced).measure or 'Wh'}"
         asked = conversion(kind, stated, currency)
-    in_file = named.text(kind)
     try:
-        said = conversion(kind, in_file, currency)
+        said = conversion(kind, named.text(priced), currency)
     except InvalidInput:
         said = Conversion(np.nan)
-    if in_file is None or said == asked or (not named.measure and not np.isnan(said.divisor)):
-        return stated, []
-    detail = (
-        f"The file says {in_file if named.measure else named.money}, and was read in {stated} as you asked."
-    )
-    return stated, [Notice(code="unit_overridden", detail=detail)]
+    if np.isnan(said.divisor) or (named.measure and said.scale != asked.scale):
+        in_file = named.text(priced) if named.measure else named.money
+        reading.warn("unit_overridden", f"The file says {in_file}, and was read in {stated} as you asked.")
+    return stated
+
+
+def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Reading) -> Floats:
+    """Discharge is positive, and publishers of battery power are divided on that."""
+    if reading.kind is not SeriesKind.BATTERY_POWER:
+        return values
+    if reading.options.positive:
+        return 0.0 - values if reading.options.positive == "charge" else values
+    name = " ".join(columns.texts)
+    bare = re.sub(r"(?i)[kMG]?Wh?\b|万?[千兆]?瓦时?", "", name.replace("_", " "))
+    unknown = words.left_over(bare, words.BATTERY_POWER, words.CHARGING, words.DISCHARGING)
+    charges = words.CHARGING.occur_in(bare)
+    remarks = [*frame.titles, *(text for i in columns.keys for text in set(frame.cells(i)))]
+    is_remarked = any(words.CHARGING.occur_in(text) or words.SIGN.occur_in(text) for text in remarks)
+    is_plain = not (unknown or is_remarked or re.search(r"(?i)\+|- ?[=:)\]]|[(\[] ?-|\bin\b", bare))
+    flips = is_plain and charges and not words.DISCHARGING.occur_in(bare) and not (values < 0).any()
+    if charges or not is_plain:
+        meaning, other = ("charge", "discharge") if flips else ("discharge", "charge")
+        detail = f"Positive values of {quoted(name)} were read as {meaning}."
+        reading.warn("sign_assumed", f"{detail} Set positive to {other} if that is wrong.")
+    return 0.0 - values if flips else values
 
 
 def choose_decimal(
-    frame: Frame,
-    columns: ValueColumns,
-    scan: Scan,
-    stated: DecimalMark | None,
-    plausible: tuple[float, float],
-) -> tuple[DecimalMark, list[Notice]]:
+    frame: Frame, columns: ValueColumns, scan: Scan, plausible: tuple[float, float], reading: Reading
+) -> DecimalMark:
     """`plausible` is the range that the values can have, in the file's unit."""
-    point, comma, either = scan.remarks.needs_point, scan.remarks.needs_comma, scan.remarks.either_mark
-    if stated:
-        if misfit := comma if stated == "point" else point:
-            raise unreadable(f"Row {misfit[0]}: {quoted(misfit[1])} is not a number with a decimal {stated}.")
-        return stated, []
-    if point and comma:
-        raise unreadable(
-            f"The decimal mark is a point in row {point[0]}, {quoted(point[1])}, and a comma in row "
-            f"{comma[0]}, {quoted(comma[1])}. Use one of them."
-        )
-    if point or comma or not either:
-        return "comma" if comma else "point", []
-    if mark := _mark_of_table(frame, columns, scan):
-        return mark, []
-    differs = np.abs(scan.with_point - scan.with_comma) > 0
-    readings: dict[DecimalMark, Floats] = {
-        "point": scan.with_point[differs],
-        "comma": scan.with_comma[differs],
-    }
-    fit = {mark: ((v >= plausible[0]) & (v <= plausible[1])).mean() for mark, v in readings.items()}
-    best = max(fit, key=lambda mark: fit[mark])
-    if fit[best] >= 0.9 and min(fit.values()) <= 0.1:
+    misfits = dict(zip(_MARKS, (np.isnan(scan.values) & scan.has_value[:, None]).sum(axis=0), strict=True))
+    mark = reading.options.decimal or min(_MARKS, key=misfits.__getitem__)
+    if misfits[mark]:
+        row, text = scan.examples[f"not {mark}"]
+        fault = f"Row {row}: {quoted(text)} is not a number with a decimal {mark}."
+        if not reading.options.decimal:
+            fault += " The mark is a {} in row {}.".format(mark, scan.examples[f"not {_other(mark)}"][0])
+        reading.take_back(int(misfits[mark]), [fault])
+    if reading.options.decimal or any(misfits.values()) or "either" not in scan.examples:
+        return mark
+    if settled := _mark_of_table(frame, columns, scan):
+        return settled
+    row, text = scan.examples["either"]
+    both = scan.values[np.abs(np.diff(scan.values)[:, 0]) > 0]
+    fit = ((both >= plausible[0]) & (both <= plausible[1])).mean(axis=0)
+    if fit.max() >= 0.9 and fit.min() <= 0.1:
         detail = (
-            f"{quoted(either[1])} was read as {readings[best][0]:g}, since the other reading is out of range."
+            f"{quoted(text)} was read as {both[0, fit.argmax()]:g}, since the other reading is out of range."
         )
-        return best, [Notice(code="decimal_inferred", detail=f"{detail} Set decimal to change that.")]
-    raise InvalidInput(
-        "ambiguous_decimal",
-        f"Row {either[0]}: the mark in {quoted(either[1])} may be for decimals or for thousands. "
-        f"Set decimal to point for {readings['point'][0]:g}, or to comma for {readings['comma'][0]:g}.",
-        {"parameter": "decimal", "choices": list(readings)},
-    )
+        reading.warn("decimal_inferred", f"{detail} Set decimal to change that.")
+        return _MARKS[fit.argmax()]
+    cause = f"Row {row}: the mark in {quoted(text)} may be for decimals or for thousands."
+    advice = f"Set decimal to point for {both[0, 0]:g}, or to comma for {both[0, 1]:g}."
+    raise ask("ambiguous_decimal", cause, "decimal", _MARKS, advice)
+
+
+def _other(mark: DecimalMark) -> DecimalMark:
+    return "comma" if mark == "point" else "point"
 
 
 def _mark_of_table(frame: Frame, columns: ValueColumns, scan: Scan) -> DecimalMark | None:
     others = read_numbers([text for column in columns.other_numbers[:50] for text in frame.cells(column)])
-    no_point, no_comma = np.isnan(others.with_point), np.isnan(others.with_comma)
-    needs_point, needs_comma = (no_comma & ~no_point).any(), (no_point & ~no_comma).any()
+    needs_comma, needs_point = (np.isnan(values[others.is_number]).any() for values in others.values.T)
     if needs_point != needs_comma:
         return "point" if needs_point else "comma"
-    point, comma = scan.with_point, scan.with_comma
+    point, comma = scan.values[scan.has_value].T
     if (np.abs(point) > np.abs(comma)).any() or not (
         frame.sheet.separator == "," or frame.sheet.format == "json"
     ):
         return None
     # Here a point is nearly always for decimals. But what writes 13.9 as 13.900 writes 200 as 200.000.
-    is_padded, has_bare_integers = (
-        ((point != comma) & (comma % 10 == 0)).any(),
-        (np.abs(point[point == comma]) > 0).any(),
-    )
-    return None if is_padded and has_bare_integers else "point"
+    is_padded = ((point != comma) & (comma % 10 == 0)).any()
+    return None if is_padded and point[point == comma].any() else "point"
 
 
-def without_codes(values: Floats, plausible: tuple[float, float]) -> tuple[Floats, list[Notice]]:
+def without_codes(values: Floats, plausible: tuple[float, float], reading: Reading) -> Floats:
     """Loggers write -9999 for a missing value. It counts as one where it cannot be a reading."""
     is_code = np.isin(values, _MISSING_CODES)
     if not is_code.any():
-        return values, []
+        return values
     impossible = (values < plausible[0]) | (values > plausible[1])
-    if (dropped := is_code & impossible).any() and not (impossible & ~is_code).any():
+    others = int((impossible & ~is_code).sum())
+    if (dropped := is_code & impossible).any() and (not others or reading.can_spare(others)):
         detail = (
             f"{dropped.sum()} values such as {values[dropped][0]:g} were taken as marks for a missing value."
         )
-        return np.where(dropped, np.nan, values), [Notice(code="missing_value_code", detail=detail)]
+        reading.warn("missing_value_code", detail)
+        return np.where(dropped, np.nan, values)
     if (kept := is_code & (values < -999)).any():
         detail = (
             f"{kept.sum()} values such as {values[kept][0]:g} were kept. If they mean missing, empty them."
         )
-        return values, [Notice(code="missing_value_code", detail=detail)]
-    return values, []
+        reading.warn("missing_value_code", detail)
+    return values

@@ -1,4 +1,7 @@
-"""Tables with a row or a column for each day, turned into a row for each value."""
+"""Tables whose header holds the times, turned into a row for each value.
+
+Across may run the times of day, under which stand days or series; or the days; or whole times.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,117 +9,85 @@ from dataclasses import replace
 from itertools import islice
 
 from app.series.files import words
-from app.series.files.frame import Frame
+from app.series.files.frame import Frame, times_across
 from app.series.files.numbers import is_number
 from app.series.files.shapes import plain
 from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Row, cell, chunked, too_large
 from app.series.files.stamps import stamp_form
-from app.series.files.time_columns import TimeColumns
-
-_SLOT = re.compile(
-    r"(?P<before>\D*?)\s*(?P<number>\d{1,4})\s?(?P<pass>[AB*])?\s*(?P<after>\D*)", re.IGNORECASE
-)
-_FEWEST_SLOTS = 23
+from app.series.files.time_columns import is_end, period_columns, tells_time_of_day, time_forms
+from app.series.files.unit_names import is_unit
 
 
-def lengthened(frame: Frame, times: TimeColumns) -> tuple[Frame, TimeColumns]:
+def lengthened(frame: Frame) -> Frame:
     """Any other table is returned as it is."""
+    forms = {i: form for i, form in time_forms(frame).items() if not words.ISSUE.occur_in(frame.names[i])}
+    across = _across(frame, set(forms))
+    if not across:
+        return frame
     # "Hour 1" looks like a column of hours until its neighbours are seen.
-    by_day = replace(times, period=())
-    if times.date and times.clock is None and (slots := _slots(frame, by_day)):
-        return _from_day_rows(frame, by_day, slots)
-    days = {i: day for i, name in enumerate(frame.names) if stamp_form(day := _bare(name)).has_date}
-    if days and not times.date and not times.has_day_only:
-        return _from_day_columns(frame, times, days)
-    return frame, times
+    periods = [i for i in period_columns(frame, forms, None) if i not in across]
+    has_clock = any(words.without_brackets(frame.names[i]) and i - 1 in (*forms, -1) for i in periods)
+    has_clock |= any(tells_time_of_day(frame, i) for i in forms)
+    first = stamp_form(next(iter(across.values())))
+    are_days = first.has_date and len({text[:10] for text in across.values()}) == len(across)
+    if any(form.has_date for form in forms.values()) if first.has_date else has_clock:
+        return frame
+    # Totals and means at the end of a row are left behind. Text may name the row's series or unit.
+    kept = [
+        i
+        for i, name in frame.named().items()
+        if i not in across and (cells := frame.cells(i))
+        if i in (*forms, *periods)
+        or not is_number(cells[0])
+        or words.is_count(name)
+        or any(kind.make_up(name) for kind in (words.YEAR, words.MONTH, words.DAY))
+    ]
+    remarks = [re.findall(r"[(\[][^()\[\]]*[)\]]", plain(frame.names[i])) for i in (*kept, *across)]
+    remarks += [[f"({unit})"] for i in across if is_unit(unit := frame.names[i].rpartition(" ")[2])]
+    slot_words = " ".join(words.LETTERS.findall(words.without_brackets(frame.names[min(across)])))
+    slot_words = slot_words if words.HOUR.make_up(slot_words) or is_end(slot_words) else ""
+    # The corner above the series' names may say what runs across.
+    corner = [
+        frame.names[i] for i in kept if i not in (*forms, *periods) and words.HOUR.occur_in(frame.names[i])
+    ]
+    slot_words = " ".join([*corner, slot_words])
+    name = "date" if first.has_date else f"{slot_words} {'time' if first.has_clock else 'period'}".strip()
+    value = " ".join(["value", *dict.fromkeys(remark for found in remarks for remark in found)])
+    rows = _limited(_melted(frame, kept, across, are_days))
+    sample = list(islice(rows, max(HEAD_ROWS, 40 * len(across))))
+    names = [name, *(frame.names[i] for i in kept), value]
+    return replace(frame, names=names, sample=sample, rest=chunked(rows), anchor=0)
 
 
-def _bare(name: str) -> str:
-    return words.without_brackets(name)
-
-
-def _slots(frame: Frame, times: TimeColumns) -> dict[int, str]:
-    """The columns that are times of day, each with its clock time or its number."""
-    free = {i: name for i, name in enumerate(frame.names) if i not in times.taken}
+def _across(frame: Frame, timed: set[int]) -> dict[int, str]:
+    free = {i: name for i, name in enumerate(frame.names) if i not in timed}
     if not any(free.values()) and len(free) in (24, 48, 96):
         return {column: str(number) for number, column in enumerate(free, 1)}
-    bare = {i: re.sub(r"^[A-Za-z]{1,4}[ _]?(?=\d\d?:)", "", _bare(name)) for i, name in free.items()}
-    clocks = {i: name for i, name in bare.items() if stamp_form(name).has_clock and not is_number(name)}
-    if len(clocks) >= _FEWEST_SLOTS or (len(clocks) > 1 and len(clocks) == len(free)):
-        return clocks
-    numbered = {}
-    for column, name in bare.items():
-        if re.fullmatch(r"0[.,]\d+(e0)?", name):
-            numbered[column] = name
-        elif match := _SLOT.fullmatch(plain(name).replace("_", " ")):
-            word = f"{match['before']} {match['after']}".strip()
-            if not word or words.SLOT.make_up(word):
-                numbered[column] = match["number"] + (match["pass"] or "")
-    return numbered if len(numbered) >= _FEWEST_SLOTS else {}
-
-
-def _value_name(frame: Frame, columns: list[int]) -> str:
-    """With the unit, if the headers carry one."""
-    remarks = (re.findall(r"[(\[][^()\[\]]*[)\]]", plain(frame.names[i])) for i in columns)
-    return " ".join(["value", *dict.fromkeys(remark for found in remarks for remark in found)])
-
-
-def _from_day_rows(frame: Frame, times: TimeColumns, slots: dict[int, str]) -> tuple[Frame, TimeColumns]:
-    # Totals and means at the end of a row are left behind. Text may name the row's series or unit.
-    labels = [
-        i
-        for i in range(len(frame.names))
-        if i not in slots and i not in times.taken and (cells := frame.cells(i))
-        if not is_number(cells[0]) or words.NOT_A_VALUE.make_up(frame.names[i])
-    ]
-    kept = [*times.date, *labels]
-
-    def rows() -> Iterator[Row]:
-        for chunk in frame.chunks():
-            for number, cells in chunk:
-                lead = [cell(cells, i) for i in kept]
-                is_header = all(cell(cells, i).strip() == frame.names[i] for i in (*times.date, *slots))
-                for column, slot in () if is_header else slots.items():
-                    yield number, [*lead, slot, cell(cells, column)]
-
-    first = next(iter(slots.values()))
-    is_clock = not is_number(first) and stamp_form(first).has_clock
-    slot_name = re.sub(r"[\d:]+", "", _bare(frame.names[min(slots)])).strip(" -") if not is_clock else ""
-    names = [*(frame.names[i] for i in kept), slot_name, _value_name(frame, [*times.date, *slots])]
-    columns = TimeColumns(
-        date=tuple(range(len(times.date))),
-        clock=len(kept) if is_clock else None,
-        period=() if is_clock else (len(kept),),
-        is_interval=stamp_form(first).is_interval,
+    return times_across(
+        {i: name for i, name in free.items() if not frame.cells(i) or is_number(frame.cells(i)[0])}
     )
-    return _reshaped(frame, names, rows(), HEAD_ROWS * len(slots) // 10), columns
 
 
-def _from_day_columns(frame: Frame, times: TimeColumns, days: dict[int, str]) -> tuple[Frame, TimeColumns]:
-    slot = times.start[0]
-    table = list(islice((row for chunk in frame.chunks() for row in chunk), MAX_ROWS // len(days) + 1))
-    table = [row for row in table if any(map(str.isdigit, cell(row[1], slot)[:6]))]
-    rows = (
-        (number, [day, cell(cells, slot), cell(cells, column)])
-        for column, day in days.items()
-        for number, cells in table
+def _melted(frame: Frame, kept: list[int], across: dict[int, str], by_column: bool) -> Iterator[Row]:
+    """In the order of time, which tells the two passes of autumn's repeated hour apart."""
+    # Notes and repeated headers have no values to spread out.
+    table = (
+        (number, cells)
+        for chunk in frame.chunks()
+        for number, cells in chunk
+        if any(cell(cells, i).strip() for i in across)
+        and any(cell(cells, i).strip() != frame.names[i] for i in (*kept, *across))
     )
-    names = ["date", frame.names[slot], _value_name(frame, [slot, *days])]
-    is_clock = times.clock is not None
-    columns = TimeColumns(
-        date=(0,),
-        clock=1 if is_clock else None,
-        period=() if is_clock else (1,),
-        is_interval=times.is_interval,
-    )
-    return _reshaped(frame, names, rows, HEAD_ROWS), columns
+    if by_column:
+        held = list(islice(table, MAX_ROWS // len(across) + 1))
+        places = ((row, column) for column in across for row in held)
+    else:
+        places = ((row, column) for row in table for column in across)
+    for (number, cells), column in places:
+        yield number, [across[column], *(cell(cells, i) for i in kept), cell(cells, column)]
 
 
-def _reshaped(frame: Frame, names: list[str], rows: Iterator[Row], sample_size: int) -> Frame:
-    def limited() -> Iterator[Row]:
-        yield from islice(rows, MAX_ROWS)
-        if next(rows, None):
-            raise too_large(f"The file has over {MAX_ROWS:,} values.")
-
-    rest = limited()
-    return replace(frame, names=names, sample=list(islice(rest, sample_size)), rest=chunked(rest), width=None)
+def _limited(rows: Iterator[Row]) -> Iterator[Row]:
+    yield from islice(rows, MAX_ROWS)
+    if next(rows, None):
+        raise too_large(f"The file has over {MAX_ROWS:,} values.")

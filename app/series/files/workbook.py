@@ -3,37 +3,27 @@
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from app.series.files.archive import DAMAGED, ZIP, opened
 from app.series.files.sheet import Row, Sheet, number_text, too_large, unreadable
 
 MAX_UNPACKED_MB = 512
 MAX_CELLS = 20_000_000
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _FILLED_COLUMN = re.compile(rb" r=.([A-Z]{1,3})\d[^>]*(?<!/)>")
 _FILLED_ROW = re.compile(rb" r=.[A-Z]{1,3}(\d{1,10})[^>]*(?<!/)>")
-_DAMAGED = "The workbook is damaged, cut short or protected by a password."
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _COMPOUND_FILE))
+    return content.startswith((ZIP, _COMPOUND_FILE))
 
 
 def is_xls(content: bytes) -> bool:
     return content.startswith(_COMPOUND_FILE)
-
-
-def unpacked_size(content: bytes) -> int:
-    """As the archive declares it. Anything else counts as its own size."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return sum(member.file_size for member in archive.infolist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return len(content)
 
 
 def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
@@ -52,23 +42,14 @@ def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
     except BaseException as error:
         # A panic in calamine is no Exception, and its class cannot be imported.
         if isinstance(error, CalamineError | OSError) or type(error).__name__ == "PanicException":
-            raise unreadable(_DAMAGED) from None
+            raise unreadable(DAMAGED) from None
         raise
 
 
 def _check_archive(content: bytes) -> None:
-    if unpacked_size(content) > MAX_UNPACKED_MB << 20:
-        raise too_large(f"The workbook unpacks to over {MAX_UNPACKED_MB} MB.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if not any(name.lower().endswith("workbook.xml") for name in archive.namelist()):
-                raise unreadable(
-                    "The file is an archive and no xlsx workbook. Unpack it, or save it as xlsx."
-                )
-            # Reading each member also proves that it is no larger than it claims.
-            cells = sum(_area(archive, member) for member in archive.infolist())
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
-        raise unreadable(_DAMAGED) from None
+    with opened(content, MAX_UNPACKED_MB) as archive:
+        # Reading each member also proves that it is no larger than it claims.
+        cells = sum(_area(archive, member) for member in archive.infolist())
     if cells > MAX_CELLS:
         raise too_large(f"The workbook's filled ranges span over {MAX_CELLS:,} cells.")
 

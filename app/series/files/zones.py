@@ -2,14 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.errors import InvalidInput
+from app.series.files import words
+from app.series.files.shapes import plain
 from app.series.grid import Ints
+from app.series.upload import ask
 
 _HOURS_EAST = {
     0: "Z UTC GMT WET",
@@ -35,23 +39,26 @@ ABBREVIATIONS: dict[str, int | None] = {
     "IST": None,
 }
 _IN_HEADERS = {
-    "CES?T|MES?Z": "Europe/Brussels",
-    "EES?T": "Europe/Athens",
-    "WET": "Europe/Lisbon",
-    "BST": "Europe/London",
-    "EPT|EDT": "America/New_York",
-    "CPT|CDT": "America/Chicago",
-    "PPT|PDT": "America/Los_Angeles",
-    "MPT|MDT": "America/Denver",
-    "AEDT": "Australia/Sydney",
-    "NZDT": "Pacific/Auckland",
-    "HKT|SGT|AWST": "UTC+08:00",
-    "MSK": "Europe/Moscow",
-    "EST": "UTC-05:00",
-    "AEST": "UTC+10:00",
-    "JST|KST": "Asia/Tokyo",
-    "北京时间": "Asia/Shanghai",
-    "UTC|GMT|[Uu]tc|gmt": "UTC",
+    word: zone
+    for names, zone in {
+        "UTC GMT ZULU": "UTC",
+        "CET CEST MEZ MESZ": "Europe/Brussels",
+        "EET EEST": "Europe/Athens",
+        "WET": "Europe/Lisbon",
+        "BST": "Europe/London",
+        "EPT EDT": "America/New_York",
+        "CPT CDT": "America/Chicago",
+        "PPT PDT": "America/Los_Angeles",
+        "MPT MDT": "America/Denver",
+        "AEDT": "Australia/Sydney",
+        "NZDT": "Pacific/Auckland",
+        "HKT SGT AWST": "UTC+08:00",
+        "MSK": "Europe/Moscow",
+        "EST": "UTC-05:00",
+        "AEST": "UTC+10:00",
+        "JST KST": "Asia/Tokyo",
+    }.items()
+    for word in names.split()
 }
 # A "+" that is not escaped in a query arrives as a space.
 _FIXED = re.compile(r"(?:UTC|GMT)? ?(?P<sign>[-+ ])(?P<h>\d\d?)(?::?(?P<m>[0-5]\d))?", re.IGNORECASE)
@@ -75,17 +82,39 @@ def zone_of(name: str) -> tzinfo:
     return ZoneInfo(name)
 
 
-def zone_named_in(header: str) -> str | None:
-    for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_/]+", header):
-        if name in _names():
-            return str(name)
-    if fixed := re.search(r"(?:UTC|GMT) ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?(?!\d)", header, re.IGNORECASE):
-        return zone_name(fixed[0])
-    header = re.sub(r"(?<=_)(?:ce|ep|cp|pp)t\b", lambda match: match[0].upper(), header)
-    found = (
-        zone for words, zone in _IN_HEADERS.items() if re.search(f"(?<![A-Z])({words})(?![A-Za-z])", header)
+def zones_named_in(text: str) -> tuple[list[str], str]:
+    """The zones that a text names, the most exact first, and the rest of the text."""
+    text, zones = plain(text[:300]).replace("北京时间", " Asia/Shanghai "), []
+
+    def take(match: re.Match[str], zone: str | None) -> str:
+        zones.append(zone)
+        return " " if zone else match[0]
+
+    text = re.sub(
+        r"[A-Z][a-z]+/[A-Za-z_/]+(?:[-+]\d+)?", lambda m: take(m, m[0] if m[0] in _names() else None), text
     )
-    return next(found, None)
+    offset = r"(?i)(?:UTC|GMT)[ _]?([-+]) ?((?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?![.,]?\d)h?"
+    text = re.sub(offset, lambda m: take(m, zone_name(m[1] + m[2])), text)
+    text = words.LETTERS.sub(lambda m: take(m, _IN_HEADERS.get(m[0].upper())), words.apart(text))
+    found = list(dict.fromkeys(filter(None, zones)))
+    # In GMT/BST and EST/EDT, the second name says that the clocks change.
+    return sorted(found, key=lambda zone: len(found) == 2 and zone in ("UTC", "UTC-05:00", "UTC+10:00")), text
+
+
+def ask_timezone(code: str, cause: str, used: str) -> InvalidInput:
+    winter = min(
+        datetime(2024, month, 15, tzinfo=zone_of(used)).utcoffset() or timedelta() for month in (1, 7)
+    )
+    choices = dict.fromkeys(name for name in (timezone(winter).tzname(None), "UTC") if name != used)
+    advice = "Set timezone to the file's own: a name such as Europe/Berlin, or UTC+01:00 for no summer time."
+    return ask(code, cause, "timezone", choices, advice)
+
+
+def may_be_clock_change(time_ms: Ints) -> NDArray[np.bool_]:
+    """Wherever clocks change, they do so between Thursday and Sunday, in spring or autumn."""
+    days = time_ms.astype("M8[ms]").astype("M8[D]")
+    month = days.astype("M8[M]").astype(np.int64) % 12 + 1
+    return np.isin(month, (3, 4, 9, 10, 11)) & np.is_busday(days, weekmask="Thu Fri Sat Sun")
 
 
 @dataclass(frozen=True)
@@ -114,6 +143,12 @@ def both_passes(wall_ms: Ints, zone: tzinfo) -> tuple[Ints, Ints, NDArray[np.boo
         )
         earliest[block], latest[block] = np.minimum(one, other), np.maximum(one, other)
     return earliest.view(np.int64), latest.view(np.int64), np.isnat(earliest)
+
+
+def existing_instants(wall_ms: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """As `both_passes`, with a time that the clocks skip moved on by an hour."""
+    skipped = both_passes(wall_ms, zone)[2]
+    return both_passes(wall_ms + skipped * 3_600_000, zone)[:2]
 
 
 def place(wall_ms: Ints, fold: NDArray[np.int8], zone: tzinfo) -> Placed:

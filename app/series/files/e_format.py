@@ -1,0 +1,92 @@
+"""The E format of Chinese dispatch centers: tagged blocks of rows, whose tag holds the time of point 1."""
+
+import re
+from datetime import datetime, timedelta
+
+from app.series.files import words
+from app.series.files.reading import Reading
+from app.series.files.sheet import Row, Sheet, cell, too_large, unreadable
+from app.series.files.stamps import stamp_form
+
+MAX_E_MB = 16
+_DAY = timedelta(days=1)
+STARTS_E_FILE = re.compile(r"(?:\s*(?:<[^<>\n]*>|//[^\n]*\n))*?\s*<[^<>!?\n]+>(?:\s*//[^\n]*)*\s*@")
+_TAG_DATE = re.compile(r"""(?i)\b(?:start_?)?(?:date|time)\w*=['"]?(\d{4})[-/]?(\d\d?)[-/]?(\d\d?)""")
+_TAG_CLOCK = re.compile(r"""(?i)(?:time=['"]?|\d[ _T])(\d\d?):(\d\d)|=['"]?\d{8}[ _T]?(\d\d)(\d\d)""")
+
+
+def read_e_file(content: bytes, encoding: str, reading: Reading) -> list[Sheet]:
+    """Blocks of one name and header are one table, as when each holds a day."""
+    if len(content) > MAX_E_MB << 20:
+        raise too_large(f"The E file is over {MAX_E_MB} MB.")
+    blocks: list[tuple[str, list[Row]]] = []
+    for number, line in enumerate(map(str.strip, content.decode(encoding, "replace").splitlines()), 1):
+        if re.match("\ufeff?<[^/!]", line):
+            blocks.append((line.lstrip("\ufeff"), []))
+        elif line.startswith(("@", "#")) and blocks:
+            blocks[-1][1].append((number, re.split(r" *\t *" if "\t" in line else " +", line[1:].strip())))
+    tables: dict[tuple[str, ...], list[Row]] = {}
+    for tag, rows in blocks:
+        if rows:
+            header, *body = _timed(tag, rows, reading)
+            name = tag.strip("<>").split()[0]
+            tables.setdefault((name, *header[1]), [(0, [tag]), header]).extend(body)
+    return [
+        Sheet.of("text", rows, name=key[0], encoding=encoding, separator="\t") for key, rows in tables.items()
+    ]
+
+
+def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:
+    """With whole times in place of the points' numbers or times of day."""
+    (line, header), body = rows[0], rows[1:]
+    column = next((i for i, name in enumerate(header) if words.PERIOD.occur_in(name)), 0)
+    points, date = [cell(cells, column) for _, cells in body], _TAG_DATE.search(tag)
+    is_dated = any(stamp_form(text).has_date and len(text) > 7 for _, cells in body[:1] for text in cells)
+    if not date or not body or is_dated or len(header) > 23:
+        return rows
+    clock = _TAG_CLOCK.search(tag)
+    since = _time_of_day(":".join(filter(None, clock.groups())) if clock else "0:0")
+    offsets: list[timedelta] = []
+    if all(re.fullmatch(r"\d\d?:\d\d(?::00)?", text) for text in points):
+        for text in points:
+            # The times may pass midnight.
+            offsets.append(
+                since := since + (_time_of_day(text) - since) % _DAY if offsets else _time_of_day(text)
+            )
+    elif all(re.fullmatch(r"[0-9]{1,4}", text) for text in points):
+        step, base = _step(len(body), since, bool(clock), reading), min(int(points[0]), 1)
+        # A tag with only a date names the day, whose first interval ends one step after midnight.
+        since += step * (not clock and reading.options.label == "end")
+        offsets = [since + (int(text) - base) * step for text in points]
+    else:
+        return rows
+    try:
+        midnight = datetime.fromisoformat("{}-{:0>2}-{:0>2}".format(*date.groups()))
+        times = ["时间", *(str(midnight + offset) for offset in offsets)]
+    except (ValueError, OverflowError):
+        raise unreadable(f"The date in the tag above row {line} does not exist.") from None
+    return [
+        (n, [*cells[:column], at, *cells[column + 1 :]]) for (n, cells), at in zip(rows, times, strict=True)
+    ]
+
+
+def _time_of_day(text: str) -> timedelta:
+    return timedelta(hours=int(text.split(":")[0]), minutes=int(text.split(":")[1]))
+
+
+def _step(count: int, since: timedelta, has_clock: bool, reading: Reading) -> timedelta:
+    step = timedelta(seconds=reading.options.step_seconds or 900)
+    if not reading.options.step_seconds:
+        step = _DAY / count if count in (24, 48) and since in (timedelta(), _DAY / count) else step
+        detail = (
+            f"The file does not say how long its points are. They were read as {step.seconds // 60} minutes."
+        )
+        reading.warn("step_assumed", f"{detail} Give step_seconds if that is wrong.")
+    if (
+        has_clock
+        and not reading.options.label
+        and not (since == step and (count * step) % _DAY == timedelta())
+    ):
+        detail = "The time in the tag was read as the start of point 1. Set label to end if it is its end."
+        reading.warn("label_assumed", detail)
+    return step
