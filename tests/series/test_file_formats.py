@@ -172,6 +172,16 @@ def test_series_may_run_down_under_times_across(title, labels):
     assert len(refusal(text).context["choices"]) == 2
 
 
+def test_many_tags_and_slashes_are_not_an_e_file():
+    assert refusal("<a> " * 500 + "//" * 1000).code == "unreadable_file"
+
+
+def test_hours_may_end_in_a_point_and_their_sum_is_no_clock_time():
+    text = "2025-06-17\nArea,Hour,MW\n" + "".join(f"A,{k}.0,5\n" for k in range(1, 25))
+    assert read(text, "renewable_power").report.step_seconds == 3600
+    assert refusal(text + "Total,300,20", "renewable_power").code == "ambiguous_step"
+
+
 def test_numbered_columns_beside_whole_times_are_not_hours():
     rows = [["time", *range(1, 25)], *([f"2025-06-17 {hour}:00", *range(24)] for hour in (10, 11))]
     text = "\n".join(",".join(map(str, row)) for row in rows)

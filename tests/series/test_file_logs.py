@@ -109,6 +109,11 @@ def test_a_running_total_becomes_power(text, options, megawatts):
     assert codes(intake) == ([] if options else ["running_total_read"])
 
 
+def test_the_range_of_a_step_does_not_settle_the_mark_of_a_total():
+    text = meter(['"900,000"', '"902,000"', '"905,000"'])
+    assert refusal(text, "renewable_power").code == "ambiguous_decimal"
+
+
 def test_a_total_is_read_at_the_end_of_its_interval():
     text = meter([900_000, 902_000, 905_000]).replace("time", "Interval end")
     assert read(text, "renewable_power").report.start.hour == 10

@@ -2,8 +2,11 @@
 
 import pytest
 
+from app.engines.studies.backtest.files import inline_files
+from app.errors import InvalidInput
 from tests.series.reading import zipped
 from tests.support.service import at
+from tests.support.stations import station_json
 
 pytestmark = pytest.mark.both_databases
 
@@ -74,3 +77,9 @@ def test_a_zipped_log_is_stored_without_its_bad_rows(api, site):
     )
     assert (report["stored"], report["rejected"], site.values("soc")) == (59, 2, [0.5] * 59)
     assert {"rows_left_out", "samples_rejected"} <= {warning["code"] for warning in report["warnings"]}
+
+
+def test_a_backtest_does_not_take_the_newest_of_several_issues():
+    case = {"station": station_json(), "series": {"renewable_forecast": {"file": "forecast.csv"}}}
+    with pytest.raises(InvalidInput, match="several issues"):
+        inline_files(case, lambda _: "\n".join(forecast(EARLY, LATE)).encode())

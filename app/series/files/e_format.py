@@ -10,9 +10,14 @@ from app.series.files.stamps import stamp_form
 
 MAX_E_MB = 16
 _DAY = timedelta(days=1)
-STARTS_E_FILE = re.compile(r"(?:\s*(?:<[^<>\n]*>|//[^\n]*\n))*?\s*<[^<>!?\n]+>(?:\s*//[^\n]*)*\s*@")
 _TAG_DATE = re.compile(r"""(?i)\b(?:start_?)?(?:date|time)\w*=['"]?(\d{4})[-/]?(\d\d?)[-/]?(\d\d?)""")
 _TAG_CLOCK = re.compile(r"""(?i)(?:time=['"]?|\d[ _T])(\d\d?):(\d\d)|=['"]?\d{8}[ _T]?(\d\d)(\d\d)""")
+
+
+def is_e_file(opening: str) -> bool:
+    """A tag comes first, and the first line that is no tag or comment is a header."""
+    lines = (line for line in map(str.strip, opening.splitlines()) if line and not line.startswith("//"))
+    return next(lines, "").startswith("<") and next((t for t in lines if t[0] != "<"), "").startswith("@")
 
 
 def read_e_file(content: bytes, encoding: str, reading: Reading) -> list[Sheet]:

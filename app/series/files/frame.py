@@ -139,10 +139,6 @@ def _tidy(text: str) -> str:
     return " ".join(text.split()).lstrip("#'").strip() or text.strip()
 
 
-def _edges(cells: list[str]) -> Iterator[tuple[int, str]]:
-    return ((i, text) for i, text in enumerate(cells) if i < _TIME_WITHIN or i >= len(cells) - _TIME_WITHIN)
-
-
 def _has_number(cells: list[str], besides: int) -> bool:
     return any(is_number(text) for i, text in enumerate(cells) if i != besides)
 
@@ -151,8 +147,9 @@ def _start_by_times(rows: list[list[str]]) -> tuple[int, int] | None:
     """The first row of data, and the column that shows it to be one."""
     written: dict[int, list[int]] = {}
     for index, cells in enumerate(rows):
-        for column, text in _edges(cells):
-            if not is_number(text) and stamp_form(text).is_written:
+        for column, text in enumerate(cells):
+            is_at_side = min(column, len(cells) - 1 - column) < _TIME_WITHIN
+            if is_at_side and not is_number(text) and stamp_form(text).is_written:
                 written.setdefault(column, []).append(index)
     scores = {column: sum(_has_number(rows[i], column) for i in hits) for column, hits in written.items()}
     best = max(scores.values(), default=0)
@@ -189,7 +186,7 @@ def _start_by_numbers(rows: list[list[str]], more_than: int) -> tuple[int, int] 
     """Epochs, spreadsheet dates and dates such as 20250131. Unlike values, they run one way."""
     found = []
     for column in range(min(max(map(len, rows), default=0), 12)):
-        hits = [i for i, cells in enumerate(rows) if len(cells) > 1 and _is_numeric_time(cells, column)]
+        hits = [i for i, cells in enumerate(rows) if cells[1:] and stamp_form(cell(cells, column)).is_numeric]
         texts = [rows[i][column].removesuffix("e0") for i in hits]
         if len(hits) > more_than and len(hits) >= 0.5 * (len(rows) - hits[0]) - 5:
             rises, falls = sum(a < b for a, b in pairwise(texts)), sum(a > b for a, b in pairwise(texts))
@@ -200,18 +197,14 @@ def _start_by_numbers(rows: list[list[str]], more_than: int) -> tuple[int, int] 
     return (min(found)[2], min(found)[1]) if found else None
 
 
-def _is_numeric_time(cells: list[str], column: int) -> bool:
-    return stamp_form(cell(cells, column)).is_numeric
-
-
 def _start_by_names(rows: list[list[str]], *, calendar: bool) -> tuple[int, int] | None:
     """Under a header that names the year, month and day, or else the number of an hour or period."""
     wanted = (words.YEAR, words.MONTH, words.DAY) if calendar else (words.HOUR, words.PERIOD)
     is_named = words.Words.make_up if calendar else words.Words.occur_in
     for index, below in enumerate(rows[1:]):
         # A row of types or units may stand between.
-        header = rows[max(index - _is_secondary(rows[index][1:]), 0) : index + 1]
-        numbered = [i for i, text in enumerate(below[:12]) if text.isdecimal()]
+        header = rows[max(index - _is_secondary([*filter(None, rows[index])][1:]), 0) : index + 1]
+        numbered = [i for i, text in enumerate(below[:12]) if text.removesuffix(".0").isdecimal()]
         named = [
             [i for i in numbered if any(is_named(kind, cell(row, i)) for row in header)] for kind in wanted
         ]

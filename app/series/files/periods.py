@@ -34,10 +34,12 @@ def read_periods(frame: Frame, columns: TimeColumns, scan: Scan, start: Stamps, 
         return _as_clock(day_fractions(first), first <= 1, rows)
     if len(names) == 2 and words.MINUTE.make_up(names[1]):
         return _as_clock((count * 60 + part) * MINUTE_MS, part < 60, rows)
-    if count.max() > 2400:
+    # One odd number, such as a total, does not turn the others into clock times.
+    high = np.sort(count)[-2 if len(count) > 10 else -1]
+    if high > 2400:
         seconds = count // 10_000 * 3600 + count // 100 % 100 * 60 + count % 100
         return _as_clock(seconds * 1000, (count // 100 % 100 < 60) & (count % 100 < 60), rows)
-    if count.max() >= 100 and (count % 100 < 60).all():
+    if high >= 100 and (count % 100 < 60).all():
         return _as_clock((count // 100 * 60 + count % 100) * MINUTE_MS, count >= 0, rows)
     base = _first_number(count, names[0], reading)
     label: Label = "end" if base else "start"

@@ -10,7 +10,7 @@ from app.series.files.archive import unzipped
 from app.series.files.columns import choose_values, folded, matching
 from app.series.files.dates import resolve_days
 from app.series.files.delimited import read_delimited
-from app.series.files.e_format import STARTS_E_FILE, read_e_file
+from app.series.files.e_format import is_e_file, read_e_file
 from app.series.files.encoding import detect_encoding
 from app.series.files.frame import Frame, find_frame
 from app.series.files.json_tables import read_json
@@ -56,7 +56,7 @@ def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
     timeline = build_timeline(frame, times, rows, days, reading)
     unit = choose_unit(frame, columns, rows, reading)
     plausible = _plausible(unit, timeline, reading.expected)
-    decimal = choose_decimal(frame, columns, rows, plausible, reading)
+    decimal = choose_decimal(frame, columns, rows, unit, plausible, reading)
     mark, sheet = int(decimal == "comma"), frame.sheet
     values = without_codes(np.ascontiguousarray(rows.values[:, mark]), plausible, reading)
     keep = timeline.keep & (~np.isnan(rows.values[:, mark]) | ~rows.has_value)
@@ -102,7 +102,7 @@ def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:
         return read_json(content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a"), options)
     if _MARKUP_START.match(opening):
         return read_markup(content, encoding)
-    if STARTS_E_FILE.match(opening):
+    if is_e_file(opening):
         return read_e_file(content, encoding, reading)
     return [read_delimited(content, encoding)]
 

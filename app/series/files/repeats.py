@@ -9,6 +9,7 @@ from app.series.files.reading import Reading
 from app.series.files.scan import Mask, Scan
 from app.series.files.zones import ask_timezone, may_be_clock_change
 from app.series.grid import Ints, from_ms
+from app.series.intake import usual_spacing
 from app.series.upload import Upload, ask
 
 
@@ -41,7 +42,7 @@ def first_of_each_time(
         cause = f"{next(faults)} The clocks may have gone back then, but not in {upload.timezone}."
         raise ask_timezone("conflicting_values", cause, upload.timezone)
     if not is_few:
-        is_rounded = not (time % 60_000).any() and is_repeat.mean() > 0.6
+        is_rounded = usual_spacing(time) == 60_000 and is_repeat.mean() > 0.6
         hint = " The times may have lost their seconds, as when a spreadsheet saves them." * bool(is_rounded)
         raise InvalidInput("conflicting_values", next(faults) + hint)
     reading.take_back(len(other), faults)

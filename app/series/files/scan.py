@@ -85,11 +85,11 @@ def scan(frame: Frame, times: TimeColumns, values: ValueColumns, reading: Readin
     )
 
 
-def _joined_stamps(chunk: Chunk, columns: tuple[int, ...]) -> Stamps:
+def _stamps(*columns: list[str]) -> Stamps:
     """From one column, or from a date's and a time's."""
-    stamps = read_stamps(chunk.column(columns[-1]))
+    stamps = read_stamps(columns[-1])
     if len(columns) > 1:
-        day = read_stamps(chunk.column(columns[0]))
+        day = read_stamps(columns[0])
         stamps["form"], stamps["date"] = day["form"], day["date"]
     return stamps
 
@@ -119,10 +119,8 @@ class _Scanner:
         cells = self._without_bad_quality(chunk, chunk.column(self.values.value))
         numbers = read_numbers(cells)
         self._check_others(chunk, is_data, numbers.is_number)
-        name, wordy = (
-            quoted(self.frame.name(self.values.value)),
-            np.flatnonzero(is_data & numbers.is_text).tolist(),
-        )
+        name = quoted(self.frame.name(self.values.value))
+        wordy = np.flatnonzero(is_data & numbers.is_text).tolist()
         faults = (f"Row {chunk.numbers[i]}: {quoted(cells[i])} in {name} is not a number." for i in wordy)
         self.reading.leave_out(len(wordy), faults)
         is_data[wordy] = False
@@ -167,21 +165,17 @@ class _Scanner:
 
     def _times(self, chunk: Chunk, dates: list[str]) -> dict[str, NDArray[Any]]:
         times = self.times
-        timed = dates if times.clock is None else chunk.column(times.clock)
-        start = read_stamps(timed)
-        if times.clock is not None:
-            day = read_stamps(dates)
-            start["form"], start["date"] = day["form"], day["date"]
+        timed = [dates] if times.clock is None else [dates, chunk.column(times.clock)]
+        start = _stamps(*timed)
         if times.zone is not None:
             zones = read_stamps([f"2000-01-01T00:00 {text}" for text in chunk.column(times.zone)])
             start["offset"], start["fold"] = zones["offset"], zones["fold"]
         part: dict[str, NDArray[Any]] = {"start": start}
-        if times.is_interval or times.end:
-            part["end"] = (
-                read_stamps(timed, part=1) if times.is_interval else _joined_stamps(chunk, times.end)
-            )
-        if times.issue:
-            part["issue"] = _joined_stamps(chunk, times.issue)
+        for name, columns in (("end", times.end), ("issue", times.issue)):
+            if columns:
+                part[name] = _stamps(*map(chunk.column, columns))
+        if times.is_interval:
+            part["end"] = read_stamps(timed[-1], part=1)
         if times.period:
             part["period"] = np.array([_periods(chunk.column(i), start) for i in times.period]).T
         return part
@@ -259,10 +253,8 @@ class _Scanner:
     def _meet_header(self, number: int, cells: list[str], time: str, line: str) -> None:
         """In a log, words in place of a time and a value are more likely a message than a header."""
         is_header = any(kind.occur_in(time) for kind in (words.TIME, words.HOUR, words.PERIOD))
-        wanted, cause = (
-            self.reading.options.column,
-            f"Row {number}: {quoted(line)} seems to start another table",
-        )
+        wanted = self.reading.options.column
+        cause = f"Row {number}: {quoted(line)} seems to start another table"
         if is_header and wanted and not wanted.isdecimal() and not matching(wanted, dict(enumerate(cells))):
             self.reading.warn("rows_skipped", f"{cause}, which has no {quoted(wanted)} and was not read.")
             self.is_done = True

@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from app.series.files.shapes import LONGEST
-from app.series.files.zones import ABBREVIATIONS
+from app.series.files.zones import ABBREVIATIONS, STANDARD_TIME
 
 Span = tuple[int, int]
 _NOWHERE = (0, 0)
@@ -180,10 +180,8 @@ def _zone(pattern: Pattern, shape: str, position: int, is_iso: bool) -> tuple[Pa
         minutes = offset.span("m") if offset["m"] else _NOWHERE
         zone = (1 if offset["sign"] == "+" else -1, offset.span("h"), minutes)
         return replace(pattern, zone=zone), _past(_ZONE_WORD, shape, offset.end())
-    if (word := _ZONE_WORD.match(shape, position)) and word["word"] == "DST":
-        return replace(pattern, fold=0), word.end()
-    if word and (name := word["word"].upper()) in ABBREVIATIONS:
-        minutes_east = ABBREVIATIONS[name]
-        fold = 1 if minutes_east is None else pattern.fold
-        return replace(pattern, zone=minutes_east, fold=fold), word.end()
+    word = _ZONE_WORD.match(shape, position)
+    if word and (name := word["word"].upper()) in (*ABBREVIATIONS, *STANDARD_TIME, "DST"):
+        fold = pattern.fold if name in ABBREVIATIONS else int(name != "DST")
+        return replace(pattern, zone=ABBREVIATIONS.get(name), fold=fold), word.end()
     return pattern, position

@@ -15,11 +15,11 @@ from app.series.files.reading import Reading
 from app.series.files.shapes import plain
 from app.series.files.sheet import cell, unreadable
 from app.series.files.stamps import DAY_MS, StampForm, read_stamps, stamp_form
-from app.series.files.zones import ABBREVIATIONS, zones_named_in
+from app.series.files.zones import STANDARD_TIME, zones_named_in
 from app.series.upload import listed, quoted
 
 PERIOD_LABEL = re.compile(
-    r"\s*(?:HE?|Hour|P|SP)?\s*(\d{1,6}|0?[.,]\d+(?:e-?\d+)?|0[.,]0)\s*([ABX*])?\s*", re.I
+    r"\s*(?:HE?|Hour|P|SP)?\s*(\d{1,6}(?:[.,]0+)?|0?[.,]\d+(?:e-?\d+)?)\s*([ABX*])?\s*", re.I
 )
 _DATE_IN_TITLE = re.compile(
     r"(?<![\d.])(\d{4} ?[-/.年] ?\d\d? ?[-/.月] ?\d\d?日?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)(?![\d.])|"
@@ -252,6 +252,6 @@ def _follows(starts: list[str], ends: list[str]) -> bool:
 def _zone_column(frame: Frame) -> int | None:
     for column, name in enumerate(frame.names):
         first = next(iter(frame.cells(column)), "") if words.ZONE.occur_in(name) else ""
-        if first.upper() in ABBREVIATIONS or stamp_form(f"2000-01-01T00:00 {first}").has_offset:
+        if first.upper() in STANDARD_TIME or stamp_form(f"2000-01-01T00:00 {first}").has_offset:
             return column
     return None

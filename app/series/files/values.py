@@ -158,7 +158,12 @@ def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Read
 
 
 def choose_decimal(
-    frame: Frame, columns: ValueColumns, scan: Scan, plausible: tuple[float, float], reading: Reading
+    frame: Frame,
+    columns: ValueColumns,
+    scan: Scan,
+    unit: str | None,
+    plausible: tuple[float, float],
+    reading: Reading,
 ) -> DecimalMark:
     """`plausible` is the range that the values can have, in the file's unit."""
     misfits = dict(zip(_MARKS, (np.isnan(scan.values) & scan.has_value[:, None]).sum(axis=0), strict=True))
@@ -176,7 +181,9 @@ def choose_decimal(
     row, text = scan.examples["either"]
     both = scan.values[np.abs(np.diff(scan.values)[:, 0]) > 0]
     fit = ((both >= plausible[0]) & (both <= plausible[1])).mean(axis=0)
-    if fit.max() >= 0.9 and fit.min() <= 0.1:
+    # A meter's running total has no range.
+    may_be_total = "wh" in (unit or "").lower() and len(both) > 2 and (np.diff(both[:, 0]) >= 0).all()
+    if fit.max() >= 0.9 and fit.min() <= 0.1 and not may_be_total:
         detail = (
             f"{quoted(text)} was read as {both[0, fit.argmax()]:g}, since the other reading is out of range."
         )

@@ -15,51 +15,32 @@ from app.series.files.shapes import plain
 from app.series.grid import Ints
 from app.series.upload import ask
 
-_HOURS_EAST = {
-    0: "Z UTC GMT WET",
-    1: "CET MEZ BST WEST",
-    2: "CEST MESZ EET",
-    3: "EEST MSK",
-    8: "HKT SGT AWST",
-    9: "JST KST",
-    10: "AEST",
-    11: "AEDT",
-    12: "NZST",
-    13: "NZDT",
-    -4: "EDT",
-    -5: "EST CDT",
-    -6: "MDT",
-    -7: "MST PDT",
-    -8: "PST",
+# Abbreviations with their hours east of UTC, under the zone that they stand for in a header.
+_ABBREVIATED: dict[str | None, dict[str, int | None]] = {
+    "UTC": {"UTC": 0, "GMT": 0, "ZULU": 0},
+    "Europe/Brussels": {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
+    "Europe/Athens": {"EET": 2, "EEST": 3},
+    "Europe/Lisbon": {"WET": 0},
+    "Europe/London": {"BST": 1},
+    "Europe/Moscow": {"MSK": 3},
+    "America/New_York": {"EDT": -4, "EPT": None},
+    "America/Chicago": {"CDT": -5, "CPT": None},
+    "America/Denver": {"MDT": -6, "MPT": None},
+    "America/Los_Angeles": {"PDT": -7, "PPT": None},
+    "Asia/Tokyo": {"JST": 9, "KST": 9},
+    "Australia/Sydney": {"AEDT": 11},
+    "Pacific/Auckland": {"NZDT": 13},
+    "UTC-05:00": {"EST": -5},
+    "UTC+08:00": {"HKT": 8, "SGT": 8, "AWST": 8},
+    "UTC+10:00": {"AEST": 10},
+    None: {"Z": 0, "WEST": 1, "NZST": 12, "MST": -7, "PST": -8},
 }
-ABBREVIATIONS: dict[str, int | None] = {
-    **{name: hours * 60 for hours, names in _HOURS_EAST.items() for name in names.split()},
-    # Each of these stands for several zones, so it says only that the time is not summer time.
-    "CST": None,
-    "IST": None,
+_IN_HEADERS = {word: zone for zone, hours in _ABBREVIATED.items() for word in hours}
+ABBREVIATIONS = {
+    word: 60 * h for hours in _ABBREVIATED.values() for word, h in hours.items() if h is not None
 }
-_IN_HEADERS = {
-    word: zone
-    for names, zone in {
-        "UTC GMT ZULU": "UTC",
-        "CET CEST MEZ MESZ": "Europe/Brussels",
-        "EET EEST": "Europe/Athens",
-        "WET": "Europe/Lisbon",
-        "BST": "Europe/London",
-        "EPT EDT": "America/New_York",
-        "CPT CDT": "America/Chicago",
-        "PPT PDT": "America/Los_Angeles",
-        "MPT MDT": "America/Denver",
-        "AEDT": "Australia/Sydney",
-        "NZDT": "Pacific/Auckland",
-        "HKT SGT AWST": "UTC+08:00",
-        "MSK": "Europe/Moscow",
-        "EST": "UTC-05:00",
-        "AEST": "UTC+10:00",
-        "JST KST": "Asia/Tokyo",
-    }.items()
-    for word in names.split()
-}
+# Each of these stands for several zones, so it says only that the time is not summer time.
+STANDARD_TIME = ("CST", "IST")
 # A "+" that is not escaped in a query arrives as a space.
 _FIXED = re.compile(r"(?:UTC|GMT)? ?(?P<sign>[-+ ])(?P<h>\d\d?)(?::?(?P<m>[0-5]\d))?", re.IGNORECASE)
 _BLOCK = 100_000

@@ -51,6 +51,9 @@ def _values(station: Station, name: str, source: SeriesFile, read: ReadFile) -> 
         raise InvalidInput("invalid_input", "not a kind of series.")
     expected = station.expectation(SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name))
     intake = take_in(read_file(read(source.file), source, station.timezone, expected=expected), expected)
+    if intake.versions is not None and np.unique(intake.versions.time).size < len(intake.versions):
+        detail = "the file has several issues for one time, and the newest may be from too late. Set where."
+        raise InvalidInput("conflicting_values", detail)
     samples, step_seconds = intake.samples, intake.report.step_seconds
     # An integral is a total for its own interval, and cannot simply be repeated.
     if step_seconds and not expected.kind.is_measured and name != SeriesKind.FREQUENCY_INTEGRAL_FORECAST:
