@@ -1,4 +1,4 @@
-"""Grid dispatch: the ten-unit system, known optima, a race with Egret's tight model, and large systems."""
+"""Grid dispatch: the ten-unit system, known optima, races with Egret, large systems and networks."""
 
 import json
 import logging
@@ -15,6 +15,7 @@ from app.engines.studies.grid_dispatch.case import GridCase
 from app.engines.studies.grid_dispatch.example import example, ten_unit_fields
 from app.engines.studies.grid_dispatch.result import GridResult
 from app.engines.studies.grid_dispatch.run import run_dispatch
+from benchmarks.egret_network import solve_with_egret
 from benchmarks.support import Figure, public_data
 from tests.engines.studies.grid_dispatch.systems import without_battery_units
 
@@ -24,6 +25,7 @@ KNOWN = {
     "egret-3": 5_999_272.361,
     "kazarlis-10": 563_938.17,
 }
+NETWORKS = {"pjm-5-outages": 22_869.60, "ieee-118": 93_152.38}
 SITUATIONS = {"no_battery_sfr": 502_100, "no_battery": 559_100}
 PROPOSED = 487_900
 
@@ -34,6 +36,7 @@ def run() -> Iterator[Figure]:
     yield from ten_unit_system()
     yield from known_optima()
     yield from large_systems()
+    yield from networks()
 
 
 def ten_unit_system() -> Iterator[Figure]:
@@ -78,6 +81,32 @@ def large_systems() -> Iterator[Figure]:
     yield Figure("California, 610 units: peak memory", gigabytes, "GB", at_most=4)
 
 
+def networks() -> Iterator[Figure]:
+    for name, known in NETWORKS.items():
+        result, seconds = _timed(_network(name))
+        yield from _solved(name, result, seconds, None, 0.01)
+        yield Figure(
+            f"{name}: cost off the known value", 100 * abs(result.total_cost / known - 1), "%", at_most=0.01
+        )
+    fields = _network("rts-gmlc")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result, seconds, gigabytes = pool.submit(_with_memory, fields).result()
+    yield from _solved("RTS-GMLC network, secure", result, seconds, 120, 1)
+    yield Figure("RTS-GMLC network, secure: peak memory", gigabytes, "GB", at_most=2)
+    yield Figure("RTS-GMLC network, secure: cost", result.total_cost, "USD")
+    # Egret's rules for spinning reserve differ, so the race is run without any.
+    del fields["frequency"], fields["reserves"]
+    result, seconds = _timed(fields)
+    yield from _solved("RTS-GMLC network, lines only", result, seconds, None, 1)
+    started = time.perf_counter()
+    cost = solve_with_egret(GridCase.model_validate(fields))
+    their_seconds = time.perf_counter() - started
+    yield Figure("RTS-GMLC network, lines only: Egret", their_seconds, "s")
+    above_bound = 100 * (cost / result.bound - 1)
+    yield Figure("RTS-GMLC network: Egret's cost above ISDC's bound", above_bound, "%", at_least=0, at_most=2)
+    yield Figure("RTS-GMLC network: speed over Egret's", their_seconds / seconds, "times", at_least=3)
+
+
 def _solved(
     name: str, result: GridResult, seconds: float, limit_s: float | None, gap: float
 ) -> Iterator[Figure]:
@@ -97,6 +126,11 @@ def _insecure(result: GridResult) -> int:
 
 def _path(name: str) -> Path:
     return public_data(f"unit-commitment/{name}.json")
+
+
+def _network(name: str) -> dict[str, Any]:
+    fields: dict[str, Any] = json.loads(public_data(f"networks/{name}.json").read_text())
+    return fields
 
 
 def _pglib(name: str, gap: float) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from app.engines.studies.storage_planning.run import plan_storage
 from app.web.reports import describe
 from tests.engines.components.storage import assets
 from tests.engines.studies.grid_dispatch import systems as grid
+from tests.engines.studies.grid_dispatch.networks import triangle
 from tests.engines.studies.market_bidding import markets
 from tests.engines.studies.storage_planning import systems as planning
 
@@ -24,6 +25,26 @@ def labels(report):
 def test_a_dispatch_of_one_unit_for_one_step_has_a_page():
     report = page("grid-dispatch", grid.solve(grid.system([50], grid.unit("A", 0, 100, 20))))
     assert report.answer == "The schedule costs 1,000 USD."
+
+
+@pytest.mark.parametrize("load_mw", [[200], [60, 200, 200]])
+def test_a_dispatch_with_a_network_shows_loading_prices_and_shortfalls(load_mw):
+    stores = [grid.battery(name=name, bus="A", services=[]) for name in ("first", "second")]
+    fields = triangle(load_mw, line_outages=["AB"]) | {
+        "unserved_load_cost_per_mwh": 1000,
+        "batteries": stores,
+    }
+
+    report = page("grid-dispatch", grid.solve(fields))
+
+    unserved_mwh = 20 * load_mw.count(200)
+    assert report.answer.endswith(
+        f"It leaves {unserved_mwh}.0 MWh of load unserved. 1 of 3 lines reaches its limit."
+    )
+    titles = {chart.title for chart in report.charts}
+    assert {"Line loading", "Nodal prices", "State of charge of second"} <= titles
+    assert report.tables[0].rows[0][:4] == ["AC", "none", "0" if len(load_mw) == 1 else "1 to 2", "60.0"]
+    assert report.tables[1].rows[0][::3] == ["C", "1,000.00"]
 
 
 def test_a_clearing_with_no_bids_leads_with_its_prices():

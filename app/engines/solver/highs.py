@@ -77,6 +77,7 @@ class Problem:
         self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
         self._integer = np.array([not column.is_continuous() for column in columns], dtype=np.int32)
         self._row_duals: list[float] | None = None
+        self._cut_duals: list[tuple[Cut, float]] = []
         self._cuts: list[Cut] = []
         # A variable that appears nowhere never reaches HiGHS, and any value in its bounds is optimal.
         for variable in model.component_data_objects(Var):
@@ -114,6 +115,7 @@ class Problem:
         outcome, solution = _outcome(highs, bool(integer.any()), needs_bound), highs.getSolution()
         self.load(solution.col_value)
         self._row_duals = solution.row_dual[: len(self._form.rows)] if solution.dual_valid else None
+        self._cut_duals = list(zip(self._cuts, solution.row_dual[len(self._form.rows) :], strict=False))
         return outcome
 
     def columns(self, variables: Iterable[Any]) -> Columns:
@@ -133,8 +135,16 @@ class Problem:
         """Further rows for every later solve, with no need to compile the model again."""
         self._cuts += cuts
 
-    def drop_cuts(self) -> None:
-        self._cuts = []
+    @property
+    def cuts(self) -> Sequence[Cut]:
+        return self._cuts
+
+    def drop_cuts(self, keep: Callable[[Cut], bool] = lambda cut: False) -> None:
+        self._cuts = [cut for cut in self._cuts if keep(cut)]
+
+    def cut_duals(self) -> list[tuple[Cut, float]]:
+        """What one more on each cut's `lower` adds to the objective of the last linear solve."""
+        return self._cut_duals
 
     def linear_program(self) -> highspy.Highs:
         """The relaxation in a solver of its own, for this package to change and solve many times."""

@@ -7,6 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from app.engines.solver.budget import Deadline
 from app.engines.solver.highs import Columns, Cut, Problem, Values
 from app.engines.solver.split_cuts import Stage, stages_of
 
@@ -38,10 +39,13 @@ class Relaxation:
     def stages(self, members: Sequence[Columns]) -> list[Stage]:
         return stages_of(self._highs, members)
 
-    def solve(self, limit: float) -> tuple[float, Values | None]:
+    def solve(self, limit: float, deadline: Deadline | None = None) -> tuple[float, Values | None]:
         """A lower bound on the objective, and the solution if it is below the limit."""
         self._current = None
         self._highs.setOptionValue("objective_bound", limit)
+        # HiGHS counts its time limit over all the runs of one solver.
+        seconds = deadline.seconds_left if deadline else np.inf
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
         self._highs.run()
         status = self._highs.getModelStatus()
         if status == _Status.kOptimal:

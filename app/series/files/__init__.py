@@ -2,6 +2,7 @@
 
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
+from app.series.files.records import read_records
 from app.series.files.undated import read_undated
 
-__all__ = ["FileOptions", "read_file", "read_undated"]
+__all__ = ["FileOptions", "read_file", "read_records", "read_undated"]

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from app.engines.studies.grid_dispatch.result import BatteryResult, FrequencyResult, GridResult
-from app.engines.studies.grid_dispatch.tables import costs_table, variant_tables
+from app.engines.studies.grid_dispatch.tables import battery_power_mw, costs_table, import_mw, variant_tables
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Positions, Trace, limit, percents, step
 from app.web.formatting import money, number, words
+from app.web.reports import grid_network
 from app.web.reports.report import (
     Column,
     Figure,
@@ -20,12 +21,20 @@ from app.web.reports.report import (
 )
 
 _Axis = tuple[Positions, str]
+_IMPORTS, _UNSERVED = "#2a9d9f", "#b00020"
 
 
 def describe(result: GridResult) -> Report:
     answer = f"The schedule costs {money(result.total_cost, result.currency)}."
     figures = [gap_figure(result.status, result.gap)]
     hours, steps = result.step_seconds / 3600, len(result.load_mw)
+    if result.unserved_mw:
+        unserved = number(sum(result.unserved_mw) * hours, 1, "MWh")
+        answer += f" It leaves {unserved} of load unserved." if max(result.unserved_mw) > 1e-3 else ""
+        figures.append(Figure("Load unserved", unserved))
+    if result.network:
+        answer += f" {grid_network.answer(result.network)}"
+        figures += grid_network.figures(result.network, result.currency)
     if frequency := result.frequency:
         insecure = len(frequency.insecure_steps)
         where = f"breaks a limit in {insecure} of {steps} steps" if insecure else "holds in every step"
@@ -47,17 +56,21 @@ def describe(result: GridResult) -> Report:
 
 def _charts(result: GridResult, time: _Axis) -> Iterator[Chart]:
     yield Chart("Dispatch", *time, "MW", _stack(result), decimals=1, wide=True)
+    if result.network:
+        yield from grid_network.network_charts(result.network, result.currency, time)
     if result.frequency:
         yield from _frequency_charts(result.frequency, time)
     if reserves := _reserves(result):
         yield Chart("Reserves held", *time, "MW", reserves, decimals=1)
-    if result.battery:
-        yield _soc_chart(result.battery, time)
+    for name, battery in result.all_batteries.items():
+        yield _soc_chart("State of charge" if result.battery else f"State of charge of {name}", battery, time)
         settings = [
-            step("Droop gain, MW/Hz", result.battery.droop_gain_mw_per_hz, charts.BLUE),
-            step("Virtual inertia, MW·s/Hz", result.battery.virtual_inertia_mws_per_hz, charts.PURPLE),
+            step("Droop gain, MW/Hz", battery.droop_gain_mw_per_hz, charts.BLUE),
+            step("Virtual inertia, MW·s/Hz", battery.virtual_inertia_mws_per_hz, charts.PURPLE),
         ]
-        yield Chart("The battery's settings", *time, "MW/Hz or MW·s/Hz", settings, decimals=1)
+        if result.battery or result.frequency:
+            title = "The battery's settings" if result.battery else f"Settings of {name}"
+            yield Chart(title, *time, "MW/Hz or MW·s/Hz", settings, decimals=1)
     prices = [
         step("Energy", result.prices.energy_per_mwh, charts.PRICE),
         step("Spinning reserve", result.prices.spinning_per_mwh, charts.GREEN),
@@ -77,8 +90,14 @@ def _stack(result: GridResult) -> list[Trace]:
         stack.append(Trace("Wind", result.wind.power_mw, charts.RENEWABLE, "area"))
     if result.renewable_mw:
         stack.append(Trace("Renewables", result.renewable_mw, charts.RENEWABLE, "area"))
-    if result.battery:
-        stack += charts.battery_areas(result.battery.power_mw)
+    stack += charts.battery_areas(battery_power_mw(result))
+    traded = import_mw(result)
+    others = [
+        ("Imports", [max(mw, 0.0) for mw in traded], _IMPORTS),
+        ("Exports", [min(mw, 0.0) for mw in traded], _IMPORTS),
+        ("Unserved load", result.unserved_mw or [], _UNSERVED),
+    ]
+    stack += [Trace(name, mw, shade, "area") for name, mw, shade in others if any(mw)]
     return [*stack, step("Load", result.load_mw, charts.INK)]
 
 
@@ -105,23 +124,23 @@ def _reserves(result: GridResult) -> list[Trace]:
         ("Units, PFR", total(unit.pfr_mw for unit in units), charts.ORANGE),
         ("Units, SFR", total(unit.sfr_mw for unit in units), charts.GREY),
     ]
-    if battery := result.battery:
-        held += [
-            ("Battery, FFR", battery.ffr_mw, charts.PURPLE),
-            ("Battery, PFR", battery.pfr_mw, charts.BLUE),
-            ("Battery, SFR", battery.sfr_mw, charts.SKY),
-        ]
+    batteries = result.all_batteries.values()
+    held += [
+        ("Battery, FFR", total(battery.ffr_mw for battery in batteries), charts.PURPLE),
+        ("Battery, PFR", total(battery.pfr_mw for battery in batteries), charts.BLUE),
+        ("Battery, SFR", total(battery.sfr_mw for battery in batteries), charts.SKY),
+    ]
     return [Trace(name, mw, shade, "area") for name, mw, shade in held if any(mw)]
 
 
-def _soc_chart(battery: BatteryResult, time: _Axis) -> Chart:
+def _soc_chart(title: str, battery: BatteryResult, time: _Axis) -> Chart:
     soc = [
         Trace("Every reserve called", percents([None, *battery.soc_end]), charts.BATTERY),
         Trace("None called", percents([None, *battery.soc_end_uncalled]), charts.SKY),
         limit("Limits", 100 * battery.soc_max),
         limit("Limits", 100 * battery.soc_min, in_legend=False),
     ]
-    return Chart("State of charge", *time, "%", soc, decimals=1, y_range=(-2, 102))
+    return Chart(title, *time, "%", soc, decimals=1, y_range=(-2, 102))
 
 
 def _tables(result: GridResult) -> list[Table]:
@@ -129,7 +148,8 @@ def _tables(result: GridResult) -> list[Table]:
     item, cost = costs.columns
     paid = [row for row in costs.records() if round(row[cost]) or row[item] == "total"]
     columns = [Column("Item", words, item), Column(result.currency, number, cost)]
-    return [*_variants(result), page_table("Cost by item", paid, columns)]
+    network = grid_network.tables(result.network, result.currency) if result.network else []
+    return [*network, *_variants(result), page_table("Cost by item", paid, columns)]
 
 
 def _variants(result: GridResult) -> list[Table]:

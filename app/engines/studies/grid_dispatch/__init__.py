@@ -1,6 +1,6 @@
 """Day-ahead dispatch of thermal units, wind and a large battery (Zhang et al. 2023)."""
 
-from app.engines.studies.grid_dispatch import case, example, result, run, tables
+from app.engines.studies.grid_dispatch import case, example, files, result, run, tables
 from app.engines.studies.study import Study
 
 STUDY = Study(
@@ -11,4 +11,5 @@ STUDY = Study(
     run=run.run_dispatch,
     example=example.example,
     tables=tables.result_tables,
+    inline_files=files.inline_tables,
 )

@@ -5,7 +5,9 @@ from typing import Any
 from pyomo.core import Block, ConstraintList, NonNegativeReals, Var, quicksum
 
 from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
-from app.engines.studies.grid_dispatch.case import GridBattery, GridCase
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.requirements import FINAL_SOC, Requirements
+from app.engines.studies.grid_dispatch.resources import GridBattery
 
 
 def series(block: Block, name: str, most: list[float]) -> list[Any]:
@@ -18,7 +20,14 @@ def series(block: Block, name: str, most: list[float]) -> list[Any]:
 class BatteryModel:
     """Without `peak` the battery only charges, and only what its other services use."""
 
-    def __init__(self, block: Block, case: GridCase, battery: GridBattery, wind_risk_mw: list[float]) -> None:
+    def __init__(
+        self,
+        block: Block,
+        case: GridCase,
+        battery: GridBattery,
+        wind_risk_mw: list[float],
+        requirements: Requirements,
+    ) -> None:
         self._block, self._case, self._battery = block, case, battery
         self._steps = range(case.steps)
         rating, offers = battery.power_mw, set(battery.services)
@@ -34,6 +43,7 @@ class BatteryModel:
         self.spinning_mw: list[Any] = [rating - power if peak else 0 for power in self.power_mw]
         self._share_converter()
         stored = self._balance_energy()
+        self._reach_final_soc(stored[-1], requirements)
         lowest = self._keep_energy_for_calls(stored, wind_risk_mw) if case.model == "secure" else stored
         self._back_frequency_reserves(lowest)
         if case.model == "secure" and peak and any(case.spinning_required_mw):
@@ -87,9 +97,16 @@ class BatteryModel:
             - self._burst_mwh(t) / battery.discharge_efficiency
             for t in self._steps
         ]
-        stored = self._stored("stored_mwh", changes)
-        stored[-1].bounds = (battery.initial_soc * battery.energy_mwh,) * 2
-        return stored
+        return self._stored("stored_mwh", changes)
+
+    def _reach_final_soc(self, last: Any, requirements: Requirements) -> None:
+        """An idle battery ends where it began, so only another SOC can be out of reach."""
+        battery = self._battery
+        wanted_mwh = battery.end_soc * battery.energy_mwh
+        if battery.end_soc == battery.initial_soc:
+            last.bounds = (wanted_mwh, wanted_mwh)
+        else:
+            requirements.meet(FINAL_SOC, FINAL_SOC, self._steps[-1], last - wanted_mwh, battery=battery.name)
 
     def _burst_mwh(self, t: int) -> Any:
         """What one call of FFR and PFR delivers."""

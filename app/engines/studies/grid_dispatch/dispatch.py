@@ -7,15 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from app.engines.solver.budget import SearchBudget, Stopped, out_of_time, relative_gap
+from app.engines.solver.budget import Deadline, SearchBudget, Stopped, out_of_time, relative_gap
 from app.engines.solver.highs import Cut, Fixed, Infeasible, Options, Outcome, Values
+from app.engines.solver.relaxation import Relaxation, Unsolved
 from app.engines.studies.grid_dispatch import tree_search
 from app.engines.studies.grid_dispatch.case import GridCase
-from app.engines.studies.grid_dispatch.compiled import Compiled
+from app.engines.studies.grid_dispatch.compiled import Compiled, MarginalPrices
 from app.engines.studies.grid_dispatch.costs import schedule_costs
 from app.engines.studies.grid_dispatch.explanation import explain
-from app.engines.studies.grid_dispatch.result import Costs, Prices
+from app.engines.studies.grid_dispatch.line_cuts import LineCut
+from app.engines.studies.grid_dispatch.result import Costs
 from app.engines.studies.grid_dispatch.schedule import Schedule
+from app.engines.studies.grid_dispatch.unit_reserves import has_many_governors
 from app.series.grid import Floats
 
 # With a good schedule in hand, HiGHS's heuristics only delay the proof.
@@ -30,7 +33,11 @@ _NO_HEURISTICS: Options = {
 # Node limits, after which the next stage of the search takes over.
 _NO_HEURISTICS_NODES, _NEIGHBOURHOOD_NODES = 300, 200
 _TREE_NODES, _TREE_NODES_TO_A_SCHEDULE = 3000, 300
-_RELAXATION_ROUNDS = 3
+_RELAXATION_ROUNDS = 30
+# The nadir margin of a search for a schedule, and then of each repair. More margin commits more units.
+_FIRST_MARGIN, _REPAIR_MARGINS = 0.005, (0.002, 0.005, 0.01, 0.02, 0.04)
+# The relaxation takes no more nadir cuts once a round raises its bound by less than this share of the gap.
+_SETTLED = 0.02
 _SAME_COST = 1e-4
 
 
@@ -43,7 +50,7 @@ class Dispatch:
     """The bound without the nadir cuts. A search that starts from a hint may have none."""
     finished: bool
     """The search ended by itself, and not at the time limit."""
-    prices: Prices
+    prices: MarginalPrices
 
 
 class _ChargesWhileDischarging(Exception):
@@ -57,8 +64,11 @@ def dispatch(case: GridCase, budget: SearchBudget, hint: Floats | None = None) -
     budget.report("Building the model")
     dispatcher = None
     try:
-        with suppress(_ChargesWhileDischarging):
-            return (dispatcher := _Dispatcher(case, budget, one_way=False)).run(hint)
+        # A battery that charges has more room for PFR, so it gains by burning energy. A small case can
+        # afford to find that out, and to start again.
+        if not (case.all_batteries and has_many_governors(case) and not tree_search.suits(case)):
+            with suppress(_ChargesWhileDischarging):
+                return (dispatcher := _Dispatcher(case, budget, one_way=False)).run(hint)
         # The model gains variables, so the incumbent no longer fits it. The bound still holds.
         budget.incumbent = math.inf
         return (dispatcher := _Dispatcher(case, budget, one_way=True, earlier=dispatcher)).run(hint)
@@ -104,7 +114,7 @@ class _Dispatcher:
         budget.report("Working out the prices")
         self._problem.load(self._best)
         schedule, bound = self._compiled.model.schedule(), min(budget.bound, budget.incumbent)
-        costs, prices = schedule_costs(self._case, schedule), self._prices()
+        costs, prices = schedule_costs(self._case, schedule), self._compiled.prices()
         strict_bound = min(self._strict_bound, bound) if self.is_approximate else bound
         return Dispatch(schedule, costs, bound, strict_bound, finished, prices)
 
@@ -116,7 +126,7 @@ class _Dispatcher:
     def accept(self, values: Values) -> None:
         self._problem.load(values)
         schedule = self._compiled.model.schedule()
-        if np.minimum(schedule.battery.charge_mw, schedule.battery.discharge_mw).max() >= 1e-5:
+        if any(np.minimum(held.charge_mw, held.discharge_mw).max() >= 1e-5 for held in schedule.batteries):
             if not self._one_way:
                 raise _ChargesWhileDischarging
         elif (cost := schedule_costs(self._case, schedule).total) < self._budget.incumbent:
@@ -164,25 +174,55 @@ class _Dispatcher:
     def _solve_relaxation(self) -> bool:
         """The first bound. False if the time is up."""
         budget = self._budget
-        for _ in range(_RELAXATION_ROUNDS):
-            budget.report("Solving the relaxation")
-            # A schedule with no bound could not state its gap, so the first bound may take as long.
-            deadline = budget.active_deadline if math.isfinite(budget.bound) else budget.final_deadline
-            try:
+        budget.report("Solving the relaxation")
+        # A schedule with no bound could not state its gap, so the first bound may take as long.
+        deadline = budget.active_deadline if math.isfinite(budget.bound) else budget.final_deadline
+        try:
+            if not self._compiled.has_lazy_cuts or not self._solve_relaxation_with_cuts(deadline):
                 budget.raise_bound(self._problem.solve(deadline=deadline, relaxed=True).objective)
-            except Stopped:
+        except Stopped:
+            return False
+        return True
+
+    def _solve_relaxation_with_cuts(self, deadline: Deadline) -> bool:
+        """Add cuts for as long as they raise the bound enough. False if there is no solution to load."""
+        budget, relaxation, before = self._budget, Relaxation(self._problem), -math.inf
+        for _ in range(_RELAXATION_ROUNDS):
+            try:
+                bound, values = relaxation.solve(math.inf, deadline)
+            except Unsolved:
                 return False
+            if values is None:
+                return False
+            budget.raise_bound(bound)
             if not self.is_approximate:
-                self._strict_bound = budget.bound
-            if not self._compiled.add_violated_cuts(self._problem.values()):
+                self._strict_bound = bound
+            budget.report("Solving the relaxation")
+            cuts = [cut for _, cut in self._compiled.lazy_cuts(values, thorough=True)]
+            is_settled = bound - before <= _SETTLED * budget.wanted_gap * abs(bound)
+            if (
+                not cuts
+                or budget.deadline.has_passed
+                or (is_settled and not any(isinstance(cut, LineCut) for cut in cuts))
+            ):
                 break
+            relaxation.add(cuts, max_age=1)
+            before = bound
+        assert values is not None
+        self._compiled.drop_slack_line_cuts(values)
+        self._compiled.add_close_cuts(values)
+        self._problem.load(values)
         return True
 
     def _search_neighbourhood(self, on: Floats, free: NDArray[np.bool_], options: Options) -> None:
+        if not self._budget.is_proven and self._solve_neighbourhood(on, free, options, _FIRST_MARGIN):
+            self._try_or_repair()
+
+    def _solve_neighbourhood(
+        self, on: Floats, free: NDArray[np.bool_], options: Options, margin: float
+    ) -> bool:
         """Keep the relaxation's states except the `free` ones, and stop at a schedule that meets the gap."""
         budget, gap = self._budget, self._budget.wanted_gap
-        if budget.is_proven:
-            return
         limits = {
             "mip_rel_gap": gap / 5,
             "objective_target": budget.bound + 0.98 * gap * abs(budget.bound),
@@ -191,8 +231,22 @@ class _Dispatcher:
             "mip_find_analytic_centre": False,
         }
         with suppress(Infeasible):
-            if self._solve({**options, **limits}, self._compiled.fixed_states(on, np.logical_not(free))):
-                self._try_commitment(self._problem.integer_values())
+            fixed = self._compiled.fixed_states(on, np.logical_not(free))
+            return (
+                self._solve({**options, **limits}, [*fixed, *self._compiled.nadir_margin(margin)]) is not None
+            )
+        return False
+
+    def _try_or_repair(self) -> None:
+        """Try the commitment that the variables hold. If new cuts rule it out, bring more units online."""
+        for margin in (*_REPAIR_MARGINS, None):
+            on, values = self._compiled.commitment(), self._problem.values()
+            if self._try_commitment(self._problem.integer_values()) or self._budget.is_proven:
+                return
+            self._compiled.lazy_cuts(values, thorough=True)
+            self._compiled.add_close_cuts(values)
+            if margin is None or not self._solve_neighbourhood(on, on < 0.5, _NO_HEURISTICS, margin):
+                return
 
     def _search_everywhere(self, options: Options) -> bool:
         budget = self._budget
@@ -202,8 +256,10 @@ class _Dispatcher:
         if not (outcome := self._solve({**options, "mip_rel_gap": gap}, warm_start=budget.has_solution)):
             return False
         budget.raise_bound(outcome.bound)
+        if budget.is_proven and relative_gap(budget.incumbent, outcome.objective) <= self._model_error + 1e-9:
+            return True
         cuts, error = self._compiled.cut_count, self._model_error
-        self._try_commitment(self._problem.integer_values())
+        self._try_or_repair()
         is_model_unchanged = cuts == self._compiled.cut_count and self._model_error <= error + 1e-9
         return budget.is_proven or (outcome.status == "optimal" and is_model_unchanged)
 
@@ -224,13 +280,14 @@ class _Dispatcher:
             )
         return None
 
-    def _try_commitment(self, fixed: Fixed) -> None:
+    def _try_commitment(self, fixed: Fixed) -> bool:
         """Take the best dispatch of a commitment, if it has one that passes the simulation."""
         if (objective := self._compiled.dispatch_commitment(fixed)) is not None:
             before = self._budget.incumbent
             self.accept(self._problem.values())
             if (cost := self._budget.incumbent) < before:
                 self._model_error = relative_gap(cost, objective)
+        return objective is not None
 
     def _curtail_rather_than_waste(self, best: Values) -> None:
         """The two cost the same, so the search may have stopped at either."""
@@ -238,23 +295,3 @@ class _Dispatcher:
         if (wasted := self._compiled.model.wasted_wind) and wasted.allow_curtailing():
             self._budget.incumbent += _SAME_COST
             self._try_commitment(self._problem.integer_values())
-
-    def _prices(self) -> Prices:
-        """Of the commitment that the variables hold."""
-        model, problem = self._compiled.model, self._problem
-        fixed = problem.integer_values()
-        try:
-            problem.solve(relaxed=True, fixed=fixed)
-        except Infeasible:
-            # The schedule passes the simulation by less than the cuts' margin.
-            problem.drop_cuts()
-            problem.solve(relaxed=True, fixed=fixed)
-
-        def per_mwh(rows: list[object]) -> list[float]:
-            return [round(dual / self._case.step_hours, 6) + 0.0 for dual in problem.duals(rows)]
-
-        return Prices(
-            energy_per_mwh=per_mwh(model.balance),
-            spinning_per_mwh=per_mwh(model.spinning),
-            sfr_per_mwh=per_mwh(model.sfr),
-        )

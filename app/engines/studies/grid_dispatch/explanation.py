@@ -12,7 +12,7 @@ from app.errors import SolverFailure
 _ROUNDS = 4
 _LONGEST_SOLVE_S = 60.0
 _IN_THE_SENTENCE, _IN_THE_LIST = 3, 200
-_UNIT_LIMITS = ("ramp", "minimum_up_time", "minimum_down_time")
+_UNIT_LIMITS = ("ramp", "minimum_up_time", "minimum_down_time", "daily_energy")
 _APPROXIMATE = (
     " This is proven for the tangent planes of the nadir limit only: a schedule that just passes may exist."
 )
@@ -67,7 +67,7 @@ def _least_shortfalls(case: GridCase, elastic: Elastic, deadline: Deadline) -> l
         for _ in range(_ROUNDS):
             outcome = compiled.problem.solve({"mip_rel_gap": 0.01}, deadline=deadline, needs_bound=False)
             shortfall = compiled.dispatch_commitment(compiled.problem.integer_values())
-            found = compiled.model.shortfalls()
+            found = compiled.shortfalls()
             if shortfall is None or shortfall <= 1.01 * outcome.objective + 1e-6:
                 break
     return sorted(found, key=lambda each: (-round(each.requirement.weight * each.mw, 3), each.step))

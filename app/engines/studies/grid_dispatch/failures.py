@@ -7,13 +7,14 @@ from app.engines.studies.grid_dispatch.case import GridCase
 
 @dataclass(frozen=True)
 class Event:
-    """Either the largest stated loss of each step, or the trip of one unit."""
+    """Either the largest stated loss of each step, or the trip of one unit or battery."""
 
     names: list[str]
     """In each step."""
     stated_mw: list[float]
     tripped: int | None = None
     """The unit's place in the case."""
+    tripped_battery: int | None = None
 
 
 def events(case: GridCase) -> list[Event]:
@@ -28,4 +29,7 @@ def events(case: GridCase) -> list[Event]:
         found.append(Event([name for name, _ in largest], [mw for _, mw in largest]))
     places = {unit.name: place for place, unit in enumerate(case.units)}
     trips = [(failure.name, places[failure.unit]) for failure in frequency.failures if failure.unit]
-    return found + [Event([name] * case.steps, case.per_step(0.0), place) for name, place in trips]
+    found += [Event([name] * case.steps, case.per_step(0.0), place) for name, place in trips]
+    places = {battery.name: place for place, battery in enumerate(case.all_batteries)}
+    trips = [(failure.name, places[failure.battery]) for failure in frequency.failures if failure.battery]
+    return found + [Event([name] * case.steps, case.per_step(0.0), None, place) for name, place in trips]

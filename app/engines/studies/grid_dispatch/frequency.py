@@ -49,15 +49,18 @@ def operating_points(
     case: GridCase, frequency: Frequency, schedule: Schedule, event: Event
 ) -> OperatingPoints:
     """One for each step. Under `paper` a governor may use all of its unit's headroom."""
-    units, battery, on = case.units, schedule.battery, schedule.on.T.copy()
+    units, battery, on = case.units, schedule.of_batteries(event.tripped_battery), schedule.on.T.copy()
     if case.model == "paper":
-        reserve = np.maximum(on * [unit.max_mw for unit in units] - schedule.power_mw.T, 0.0)
+        capacity = np.array([unit.capacity_mw(case.steps) for unit in units]).T
+        reserve = np.maximum(on * capacity - schedule.power_mw.T, 0.0)
     else:
         reserve = schedule.pfr_mw.T.copy()
     loss = np.array(event.stated_mw, dtype=np.float64)
     if event.tripped is not None:
         loss = schedule.power_mw[event.tripped]
         on[:, event.tripped] = reserve[:, event.tripped] = 0.0
+    if event.tripped_battery is not None:
+        loss = schedule.batteries[event.tripped_battery].discharge_mw
     return OperatingPoints(
         loss_mw=loss,
         inertia_mws_per_hz=on @ [unit.inertia_mws_per_hz(frequency.nominal_hz) for unit in units],

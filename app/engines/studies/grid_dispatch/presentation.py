@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from app.engines.components.network.checker import power_flow
+from app.engines.components.thermal.checker import TOLERANCE_MW
 from app.engines.solver.budget import relative_gap
-from app.engines.studies.grid_dispatch.case import Frequency, GridBattery, GridCase, Wind
-from app.engines.studies.grid_dispatch.checker import stored_mwh, violations
+from app.engines.studies.grid_dispatch.battery_checker import stored_mwh
+from app.engines.studies.grid_dispatch.case import Frequency, GridCase
+from app.engines.studies.grid_dispatch.checker import violations
 from app.engines.studies.grid_dispatch.dispatch import Dispatch
 from app.engines.studies.grid_dispatch.frequency import (
     Response,
@@ -14,10 +17,13 @@ from app.engines.studies.grid_dispatch.frequency import (
     formula_nadir_hz,
     simulate_failures,
 )
+from app.engines.studies.grid_dispatch.network_presentation import listed, network_result, network_warnings
+from app.engines.studies.grid_dispatch.resources import GridBattery, Wind
 from app.engines.studies.grid_dispatch.result import (
     BatteryResult,
     FrequencyResult,
     GridResult,
+    InterconnectorResult,
     UnitResult,
     WindResult,
 )
@@ -34,6 +40,17 @@ def present(case: GridCase, solved: Dispatch) -> GridResult:
     response = simulate_failures(case, frequency, schedule) if frequency else None
     gap = relative_gap(total, solved.bound)
     optimal = gap <= case.mip_gap or (solved.finished and gap <= _FINEST_GAP)
+    network = case.network
+    flows = power_flow(network, schedule.injection_mw(case)) if network else None
+    warnings = [
+        *_unserved_warning(case, schedule),
+        *(network_warnings(network, flows) if network and flows else ()),
+    ]
+    batteries = {
+        battery.name: _battery(case, battery, held)
+        for battery, held in zip(case.all_batteries, schedule.batteries, strict=True)
+    }
+    trade = zip(case.interconnectors, schedule.import_mw, strict=True)
     return GridResult(
         name=case.name,
         currency=case.currency,
@@ -46,37 +63,35 @@ def present(case: GridCase, solved: Dispatch) -> GridResult:
         costs=solved.costs,
         load_mw=case.load_mw,
         units={unit.name: _unit(case, schedule, place) for place, unit in enumerate(case.units)},
-        battery=_battery(case, case.battery, schedule.battery) if case.battery else None,
+        battery=batteries[case.battery.name] if case.battery else None,
+        batteries=batteries if case.batteries else {},
         wind=_wind(case.wind, schedule.wind_mw) if case.wind else None,
-        renewable_mw=_listed(schedule.renewable_mw) if case.renewables else None,
+        renewable_mw=listed(schedule.renewable_mw.sum(axis=0)) if case.renewables else None,
+        interconnectors={link.name: InterconnectorResult(import_mw=listed(mw)) for link, mw in trade},
+        unserved_mw=listed(schedule.unserved_mw.sum(axis=0)) if case.unserved_load_cost_per_mwh else None,
+        network=network_result(case, network, solved, flows) if network and flows else None,
         frequency=_frequency(case, frequency, schedule, response) if frequency and response else None,
-        prices=solved.prices,
+        prices=solved.prices.system,
         comparisons={},
         budget_sweep=[],
-        warnings=_warnings(case, solved, response, None if optimal else gap),
-        violations=violations(case, schedule, response),
+        warnings=warnings + _warnings(case, solved, response, None if optimal else gap),
+        violations=violations(case, schedule, response, flows),
     )
-
-
-def _listed(values: Floats) -> list[float]:
-    """Rounded below the solver's noise, and with no negative zeros."""
-    listed: list[float] = (np.round(values, 6) + 0.0).tolist()
-    return listed
 
 
 def _reserved(case: GridCase, pfr_mw: Floats, sfr_mw: Floats, wind_reserve_mw: Floats) -> dict[str, Any]:
     return {
-        "pfr_mw": _listed(pfr_mw),
-        "sfr_mw": _listed(sfr_mw),
-        "sfr_factor": _listed(sfr_mw / np.maximum(case.sfr_required_mw, 1e-9)),
-        "wind_reserve_mw": _listed(wind_reserve_mw),
+        "pfr_mw": listed(pfr_mw),
+        "sfr_mw": listed(sfr_mw),
+        "sfr_factor": listed(sfr_mw / np.maximum(case.sfr_required_mw, 1e-9)),
+        "wind_reserve_mw": listed(wind_reserve_mw),
     }
 
 
 def _unit(case: GridCase, schedule: Schedule, place: int) -> UnitResult:
     return UnitResult(
         on=(schedule.on[place] > 0.5).tolist(),
-        power_mw=_listed(schedule.power_mw[place]),
+        power_mw=listed(schedule.power_mw[place]),
         min_mw=case.units[place].min_mw,
         max_mw=case.units[place].max_mw,
         **_reserved(case, schedule.pfr_mw[place], schedule.sfr_mw[place], schedule.wind_reserve_mw[place]),
@@ -91,13 +106,13 @@ def _battery(case: GridCase, battery: GridBattery, held: BatterySchedule) -> Bat
         inertia_s = inertia * frequency.nominal_hz / (2 * battery.power_mw)
         gain = held.pfr_mw / battery_droop_span_hz(case, frequency)
     return BatteryResult(
-        power_mw=_listed(held.discharge_mw - held.charge_mw),
-        soc_end=_listed(stored_mwh(case, battery, held, called=True) / battery.energy_mwh),
-        soc_end_uncalled=_listed(stored_mwh(case, battery, held, called=False) / battery.energy_mwh),
-        ffr_mw=_listed(held.ffr_mw),
-        virtual_inertia_s=_listed(inertia_s),
-        virtual_inertia_mws_per_hz=_listed(inertia),
-        droop_gain_mw_per_hz=_listed(gain),
+        power_mw=listed(held.discharge_mw - held.charge_mw),
+        soc_end=listed(stored_mwh(case, battery, held, called=True) / battery.energy_mwh),
+        soc_end_uncalled=listed(stored_mwh(case, battery, held, called=False) / battery.energy_mwh),
+        ffr_mw=listed(held.ffr_mw),
+        virtual_inertia_s=listed(inertia_s),
+        virtual_inertia_mws_per_hz=listed(inertia),
+        droop_gain_mw_per_hz=listed(gain),
         rated_power_mw=battery.power_mw,
         soc_min=battery.soc_min,
         soc_max=battery.soc_max,
@@ -109,8 +124,8 @@ def _wind(wind: Wind, power_mw: Floats) -> WindResult:
     return WindResult(
         lower_mw=wind.lower_mw,
         upper_mw=wind.upper_mw,
-        power_mw=_listed(power_mw),
-        curtailed_mw=_listed(wind.forecast_mw - power_mw),
+        power_mw=listed(power_mw),
+        curtailed_mw=listed(wind.forecast_mw - power_mw),
         budget=wind.budget,
     )
 
@@ -119,19 +134,30 @@ def _frequency(
     case: GridCase, frequency: Frequency, schedule: Schedule, response: Response
 ) -> FrequencyResult:
     return FrequencyResult(
-        rocof_hz_per_s=_listed(response.rocof_hz_per_s),
-        nadir_hz=_listed(response.nadir_hz),
-        formula_nadir_hz=_listed(formula_nadir_hz(case, frequency, schedule))
+        rocof_hz_per_s=listed(response.rocof_hz_per_s),
+        nadir_hz=listed(response.nadir_hz),
+        formula_nadir_hz=listed(formula_nadir_hz(case, frequency, schedule))
         if case.model == "paper"
         else None,
         failure=response.failure,
-        loss_mw=_listed(response.loss_mw),
+        loss_mw=listed(response.loss_mw),
         insecure_steps=response.insecure,
         collapsed_steps=response.collapsed,
         nominal_hz=frequency.nominal_hz,
         min_hz=frequency.min_hz,
         max_rocof_hz_per_s=frequency.max_rocof_hz_per_s,
     )
+
+
+def _unserved_warning(case: GridCase, schedule: Schedule) -> list[Notice]:
+    unserved = schedule.unserved_mw.sum(axis=0)
+    if not (steps := np.count_nonzero(unserved > TOLERANCE_MW)):
+        return []
+    detail = (
+        f"{unserved.sum() * case.step_hours:,.1f} MWh of load is not served, in {steps} of {case.steps} "
+        f"steps. The most is {unserved.max():,.1f} MW, in step {unserved.argmax()}."
+    )
+    return [Notice(code="unserved_load", detail=detail)]
 
 
 def _warnings(

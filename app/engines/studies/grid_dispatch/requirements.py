@@ -26,6 +26,9 @@ WIND = Requirement("wind_reserve", "the reserve for low wind is short by {} MW",
 ROCOF = Requirement("rocof", "inertia and fast response are short of the RoCoF limit by {} MW", 2)
 PRIMARY = Requirement("primary_reserve", "primary reserve is short by {} MW", 2)
 NADIR = Requirement("nadir", "the loss is {} MW more than the nadir limit allows", 2)
+LINE = Requirement("line_limit", "line {line} is {} MW above its limit", 5)
+OUTAGE = Requirement("line_limit", "line {line} is {} MW above its limit after the outage of {outage}", 5)
+FINAL_SOC = Requirement("final_soc", "battery {battery} misses its final SOC by {} MWh", 3)
 # A unit's own limits are the lightest: they are let go only to find what causes the other shortfalls.
 RAMP_UP = Requirement("ramp", "unit {unit} would have to ramp up {} MW more than its ramp limit allows", 0.05)
 RAMP_DOWN = Requirement(
@@ -41,6 +44,7 @@ MINIMUM_UP = Requirement(
 MINIMUM_DOWN = Requirement(
     "minimum_down_time", "unit {unit} would have to be on within its minimum down time", 0.1
 )
+ENERGY = Requirement("daily_energy", "unit {unit} would need {} MWh more than its daily energy", 0.1)
 # A shortfall weighs this much more in the first step than after the last. So one that could be moved to an
 # earlier step is reported where it arises.
 _EARLINESS = 0.05
@@ -75,9 +79,11 @@ class Requirements:
         margin_mw = margin_mw + self._new_slack(requirement, step, names)
         return self._rows.add(self._with_a_variable(margin_mw) >= 0)
 
-    def meet(self, short: Requirement, over: Requirement | None, step: int, margin_mw: Any) -> Any:
+    def meet(
+        self, short: Requirement, over: Requirement | None, step: int, margin_mw: Any, **names: str
+    ) -> Any:
         """margin = 0"""
-        margin_mw += self._new_slack(short, step, {}) - (self._new_slack(over, step, {}) if over else 0)
+        margin_mw += self._new_slack(short, step, names) - (self._new_slack(over, step, names) if over else 0)
         return self._rows.add(self._with_a_variable(margin_mw) == 0)
 
     def weighted_slack(self, steps: int) -> Any:

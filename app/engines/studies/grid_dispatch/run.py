@@ -6,7 +6,7 @@ from typing import Any
 from app.engines.solver.budget import Deadline, TimeBudget
 from app.engines.solver.highs import Infeasible
 from app.engines.solver.progress import Report, unreported
-from app.engines.studies.grid_dispatch.case import Comparison, GridCase
+from app.engines.studies.grid_dispatch.case import Comparison, Failure, GridCase
 from app.engines.studies.grid_dispatch.costs import schedule_costs, wind_uncertainty_cost
 from app.engines.studies.grid_dispatch.dispatch import Dispatch, dispatch
 from app.engines.studies.grid_dispatch.presentation import present
@@ -62,12 +62,21 @@ def run_dispatch(case: GridCase, report: Report = unreported) -> GridResult:
 
 
 def compared(case: GridCase, name: Comparison) -> GridCase:
-    assert case.battery is not None
     if name == "no_battery_sfr":
-        services = [service for service in case.battery.services if service != "sfr"]
-        return case.model_copy(update={"battery": case.battery.model_copy(update={"services": services})})
+        batteries = [
+            battery.model_copy(update={"services": [each for each in battery.services if each != "sfr"]})
+            for battery in case.all_batteries
+        ]
+        return case.model_copy(update={"battery": batteries[0]} if case.battery else {"batteries": batteries})
     units = {unit.name: unit for unit in (*case.units, *case.replacement_units)}
-    return case.model_copy(update={"battery": None, "units": list(units.values())})
+    if frequency := case.frequency:
+        # A battery that is not there loses nothing when it trips.
+        failures = [
+            Failure(name=each.name, loss_mw=0) if each.battery else each for each in frequency.failures
+        ]
+        frequency = frequency.model_copy(update={"failures": failures})
+    changes = {"battery": None, "batteries": [], "units": list(units.values()), "frequency": frequency}
+    return case.model_copy(update=changes)
 
 
 class _Solver:

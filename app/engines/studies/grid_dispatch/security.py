@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Block, quicksum
+from pyomo.core import Block, Var, quicksum
 
 from app.engines.studies.grid_dispatch import requirements as needs
 from app.engines.studies.grid_dispatch.battery_model import BatteryModel, series
 from app.engines.studies.grid_dispatch.case import Frequency, GridCase
 from app.engines.studies.grid_dispatch.failures import Event, events
 from app.engines.studies.grid_dispatch.requirements import Requirement, Requirements
-from app.engines.studies.grid_dispatch.unit_reserves import GridUnitModel
+from app.engines.studies.grid_dispatch.unit_reserves import GridUnitModel, has_many_governors
+
+MOST_MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,18 @@ class FrequencySecurity:
         case: GridCase,
         frequency: Frequency,
         units: list[GridUnitModel],
-        battery: BatteryModel | None,
+        batteries: list[BatteryModel],
         requirements: Requirements,
     ) -> None:
         self._case, self._frequency, self._events = case, frequency, events(case)
-        self._units, self._battery, self._requirements = units, battery, requirements
+        self._units, self._batteries, self._requirements = units, batteries, requirements
         self._none = [0.0] * len(units)
         self.withstood_mw: list[list[Any]] = []
         """Under `secure`, by event and step: the loss that the nadir cuts have to allow."""
         self._limit_rocof()
+        block.margin = Var(bounds=(0, MOST_MARGIN))
+        self.margin: Any = block.margin if has_many_governors(case) else None
+        """A share of the largest loss to withstand on top. It restricts nothing until a solve fixes it."""
         if case.model == "paper":
             self._limit_nadir_by_formula()
         else:
@@ -66,14 +71,17 @@ class FrequencySecurity:
         """primary reserves >= loss. How deep the fall goes before it stops is left to the cuts."""
         self._in_every_step(needs.PRIMARY, Support(self._none, [1.0] * len(self._units), per_pfr=1.0))
         for place, event in enumerate(self._events):
-            most_mw = (
-                max(event.stated_mw) if event.tripped is None else self._case.units[event.tripped].max_mw
-            )
+            most_mw = max(event.stated_mw)
+            if event.tripped is not None:
+                most_mw = self._case.units[event.tripped].max_mw
+            elif event.tripped_battery is not None:
+                most_mw = self._case.all_batteries[event.tripped_battery].power_mw
+            extra_mw = 0 if self.margin is None else most_mw * self.margin
+            most_mw *= 1 if self.margin is None else 1 + MOST_MARGIN
             self.withstood_mw.append(series(block, f"withstood_mw_{place}", self._case.per_step(most_mw)))
             for t, withstood in enumerate(self.withstood_mw[-1]):
-                self._requirements.hold(
-                    needs.NADIR, t, withstood - self._loss_mw(event, t), failure=event.names[t]
-                )
+                spare_mw = withstood - self._loss_mw(event, t) - extra_mw
+                self._requirements.hold(needs.NADIR, t, spare_mw, failure=event.names[t])
 
     def _in_every_step(self, requirement: Requirement, support: Support) -> None:
         for event in self._events:
@@ -83,16 +91,19 @@ class FrequencySecurity:
                 )
 
     def _loss_mw(self, event: Event, t: int) -> Any:
+        if event.tripped_battery is not None:
+            return self._batteries[event.tripped_battery].discharge_mw[t]
         return event.stated_mw[t] if event.tripped is None else self._units[event.tripped].thermal.power_mw[t]
 
     def _held_mw(self, event: Event, t: int, support: Support) -> Any:
-        """A unit that trips gives no support."""
+        """A unit or battery that trips gives no support."""
         held = quicksum(
             support.per_unit_online[place] * unit.thermal.on[t]
             + support.per_unit_reserve[place] * unit.pfr_mw[t]
             for place, unit in enumerate(self._units)
             if place != event.tripped
         )
-        if self._battery:
-            held += support.per_ffr * self._battery.ffr_mw[t] + support.per_pfr * self._battery.pfr_mw[t]
+        for place, battery in enumerate(self._batteries):
+            if place != event.tripped_battery:
+                held += support.per_ffr * battery.ffr_mw[t] + support.per_pfr * battery.pfr_mw[t]
         return held

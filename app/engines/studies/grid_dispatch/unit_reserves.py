@@ -6,10 +6,10 @@ from pyomo.core import Block, ConstraintList, quicksum
 
 from app.engines.components.thermal.cost_lines import Line, add_costs, fuel_lines
 from app.engines.components.thermal.model import UnitModel
-from app.engines.components.thermal.unit import Group
 from app.engines.studies.grid_dispatch.battery_model import series
-from app.engines.studies.grid_dispatch.case import GridCase, GridUnit
-from app.engines.studies.grid_dispatch.requirements import PRIMARY, Elastic, Requirements
+from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.requirements import ENERGY, PRIMARY, Elastic, Requirements
+from app.engines.studies.grid_dispatch.resources import GridUnit
 from app.engines.studies.grid_dispatch.unit_limits import require_limits, unlimited
 
 # The share of the gap that tangents may be short of a quadratic cost by. On average it is far less.
@@ -37,7 +37,8 @@ def most_primary_mw(case: GridCase, unit: GridUnit) -> float:
 
 
 def has_many_governors(case: GridCase) -> bool:
-    return case.model == "secure" and sum(unit.droop_gain_pu > 0 for unit in case.units) > _FEW_GOVERNORS
+    governors = sum(unit.droop_gain_pu > 0 for unit in case.units)
+    return case.model == "secure" and case.frequency is not None and governors > _FEW_GOVERNORS
 
 
 class GridUnitModel:
@@ -53,14 +54,17 @@ class GridUnitModel:
         elastic: Elastic,
     ) -> None:
         self._block, self._case, self._unit = block, case, unit
-        group = Group(unit, initial=unit.initial, reserve_uses_ramp=case.reserves.uses_ramp)
+        group = case.group(unit)
         modelled = unlimited(group) if elastic == "units" else group
         self.thermal = thermal = UnitModel(block, modelled, case.horizon, cost_lines(case, unit))
         block.reserve = self._rows = ConstraintList()
         self.headroom_mw = thermal.headroom_mw
         """What the unit could add to its output."""
-        if elastic == "units" and group.reserve_uses_ramp:
+        self._force_states()
+        is_limited = unit.available_mw is not None or unit.daily_energy_mwh is not None
+        if is_limited or (elastic == "units" and group.reserve_uses_ramp):
             self._narrow_headroom()
+        self._keep_daily_energy(requirements if elastic == "units" else None)
         self.pfr_mw = self._primary_reserve()
         self.effective_pfr_mw = self._effective_primary_reserve()
         self.sfr_mw = self._secondary_reserve()
@@ -87,11 +91,47 @@ class GridUnitModel:
         sfr_cost = 2 * self._case.reserves.sfr_cost_per_mwh * self._case.step_hours * quicksum(self.sfr_mw)
         return self.thermal.running_cost + self.thermal.switching_cost + sfr_cost
 
+    def _force_states(self) -> None:
+        """As rows, which leave the bounds that the initial state has set in force."""
+        for on, state in zip(self.thermal.on, self._unit.forced_states(self._case.steps), strict=True):
+            if state is not None and on.bounds != (state, state):
+                self._rows.add(on == int(state))
+
     def _narrow_headroom(self) -> None:
-        """Make the headroom a variable, so that further limits can bear on it."""
-        self.headroom_mw = series(self._block, "headroom_mw", self._case.per_step(self._unit.max_mw))
-        for narrowed, headroom in zip(self.headroom_mw, self.thermal.headroom_mw, strict=True):
-            self._rows.add(narrowed - headroom <= 0)
+        """Make the headroom a variable, so that further limits can bear on it.
+
+        output + headroom <= available capacity
+        """
+        unit, thermal = self._unit, self.thermal
+        self.headroom_mw = series(self._block, "headroom_mw", self._case.per_step(unit.max_mw))
+        for t, capacity_mw in enumerate(unit.capacity_mw(self._case.steps).tolist()):
+            self._rows.add(self.headroom_mw[t] - thermal.headroom_mw[t] <= 0)
+            if capacity_mw < unit.max_mw:
+                self._rows.add(thermal.power_mw[t] + self.headroom_mw[t] - capacity_mw * thermal.on[t] <= 0)
+
+    def _keep_daily_energy(self, elastic: Requirements | None) -> None:
+        """energy used so far in the day + headroom * duration <= the day's energy
+
+        The headroom needs its energy under `secure` only, as a battery's spinning reserve does.
+        """
+        case, budget = self._case, self._unit.daily_energy_mwh
+        if budget is None:
+            return
+        days = case.day_of_step
+        lasting_h = case.reserves.spinning_duration_s / 3600 if case.model == "secure" else 0.0
+        used = series(self._block, "used_mwh", case.per_step(self._unit.max_mw * (24 + case.step_hours)))
+        for t, day in enumerate(days):
+            before = used[t - 1] if t and days[t - 1] == day else 0
+            self._rows.add(before + case.step_hours * self.thermal.power_mw[t] - used[t] == 0)
+            left = (
+                (budget[day] if isinstance(budget, list) else budget)
+                - used[t]
+                - lasting_h * self.headroom_mw[t]
+            )
+            if elastic:
+                elastic.hold(ENERGY, t, left, unit=self._unit.name)
+            else:
+                self._rows.add(left >= 0)
 
     def _primary_reserve(self) -> list[Any]:
         most_mw = most_primary_mw(self._case, self._unit)

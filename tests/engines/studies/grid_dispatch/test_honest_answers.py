@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.engines.solver.highs import Infeasible
+from tests.engines.studies.grid_dispatch.networks import triangle
 from tests.engines.studies.grid_dispatch.systems import battery, nadir_by_scipy, solve, system, unit
 
 OFF = {"on": False, "hours": 100}
@@ -199,6 +200,14 @@ UNUSABLE = {
     },
     "many units that cannot start": lambda fields: {
         "units": fields["units"] + [LOCKED_OUT | {"name": f"idle {k}"} for k in range(20)]
+    },
+    "a unit out of service": lambda fields: {
+        "units": [*fields["units"], unit("out", 0, 500, 1, inertia_s=9, droop_gain_pu=25, available_mw=0)]
+    },
+    "a closed interconnector": lambda fields: {"interconnectors": [{"name": "tie", "price_per_mwh": 1}]},
+    "a network with no limits": lambda fields: {
+        "units": [each | {"bus": "ABC"[k % 3]} for k, each in enumerate(fields["units"])],
+        "network": triangle([], None, line_outages="all")["network"],
     },
     "a battery with no service": lambda fields: {"battery": battery(services=[])},
     "wind that never blows": lambda fields: {"wind": surplus([0] * len(fields["load_mw"])) | {"budget": 1}},

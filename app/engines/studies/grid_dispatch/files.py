@@ -1,0 +1,77 @@
+"""A case's units, buses and lines from sheets or CSV files, with a row for each."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from app.engines.components.network.network import Bus, Line
+from app.engines.studies.case_files import FileReference
+from app.engines.studies.grid_dispatch.resources import GridUnit
+from app.engines.studies.study import ReadFile
+from app.errors import InvalidInput, IsdcError
+from app.schema import names_a_file, parse_data
+from app.series.files import read_records
+
+_TEXT_FIELDS = ("name", "bus", "from_bus", "to_bus", "file", "column", "sheet")
+_TABLE_OPTIONS = {"file", "sheet", "decimal", "encoding"}
+
+
+def inline_tables(fields: Any, read_file: ReadFile) -> Any:
+    if not isinstance(fields, dict):
+        return fields
+    fields = _with_tables(fields, "", {"units": GridUnit, "replacement_units": GridUnit}, read_file)
+    if isinstance(network := fields.get("network"), dict):
+        fields["network"] = _with_tables(network, "network.", {"buses": Bus, "lines": Line}, read_file)
+    return fields
+
+
+def _with_tables(
+    fields: dict[str, Any], path: str, kinds: dict[str, type[BaseModel]], read_file: ReadFile
+) -> dict[str, Any]:
+    inlined = dict(fields)
+    for field, kind in kinds.items():
+        if names_a_file(reference := fields.get(field)):
+            try:
+                inlined[field] = _table(reference, field, kind, read_file)
+            except IsdcError as error:
+                detail = f"{path}{field}, from {fields[field]['file']!r}: {error.detail}"
+                raise type(error)(error.code, detail, error.context) from None
+    return inlined
+
+
+def _table(reference: Any, field: str, kind: type[BaseModel], read_file: ReadFile) -> list[Any]:
+    for option in sorted(reference.keys() - _TABLE_OPTIONS):
+        raise InvalidInput("invalid_input", f"A table takes sheet, decimal and encoding, but not {option}")
+    source, rows = parse_data(FileReference, reference), []
+    records = read_records(
+        read_file(source.file), source, field, lambda name: name.split(".")[-1] in _TEXT_FIELDS
+    )
+    for number, record in records.items():
+        try:
+            rows.append(_nested(record))
+            # A row that names a further file is checked with the whole case, once that file is read.
+            if not any(header.endswith(".file") for header in record):
+                parse_data(kind, rows[-1])
+        except InvalidInput as error:
+            raise InvalidInput(error.code, f"row {number}: {error.detail}", error.context) from None
+    return rows
+
+
+def _nested(record: dict[str, Any], path: str = "") -> Any:
+    """`cost.linear` is a field of `cost`, and `cold_starts.0.cost` one of the first cold start."""
+    parts: dict[str, dict[str, Any]] = {}
+    for header, value in record.items():
+        first, _, rest = header.partition(".")
+        parts.setdefault(first, {})[rest] = value
+    nested = {}
+    for name, part in parts.items():
+        if ("" in part and len(part) > 1) or path.count(".") > 4:
+            raise InvalidInput("invalid_input", f"the headers under {path}{name} do not fit together")
+        nested[name] = part[""] if "" in part else _nested(part, f"{path}{name}.")
+    if not path or not all(name.isdecimal() for name in nested):
+        return nested
+    places = [str(place) for place in range(len(nested))]
+    for place in places:
+        if place not in nested:
+            raise InvalidInput("invalid_input", f"{path}{place} is empty, but a later one is not")
+    return [nested[place] for place in places]
