@@ -1,17 +1,18 @@
 """Bids, awards, prices and profit."""
 
 from app.engines.studies.market_bidding.result import MarketResult
-from app.engines.studies.market_bidding.tables import bids_table
+from app.engines.studies.market_bidding.tables import bids_table, loads_table
 from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, colour, limit, negated, percents
 from app.web.formatting import money, number, words
-from app.web.reports.report import Column, Figure, Report, as_number, gap_figure, page_table
+from app.web.reports.report import Column, Figure, Report, as_number, as_percent, gap_figure, page_table
 
 
 def describe(result: MarketResult) -> Report:
     currency, profit = result.currency, result.profit
-    answer = f"The bids are expected to earn {money(profit.total, currency)}"
+    expected = result.replayed_profit if result.load_scenarios else profit.total
+    answer = f"The bids are expected to earn {money(expected, currency)}"
     if result.mode == "strategic" and result.price_taker_profit is not None:
         answer += (
             f", against {money(result.price_taker_profit, currency)} for a price-taker's bids in this market"
@@ -25,6 +26,9 @@ def describe(result: MarketResult) -> Report:
     if result.replayed_profit is not None:
         replayed = money(result.replayed_profit, currency)
         figures.append(Figure("Replayed profit", replayed, "in the stand-alone clearing"))
+    for load in result.load_sensitivity:
+        broken = f"limits broken: {len(load.violations)}" if load.violations else "within every limit"
+        figures.append(Figure(f"With load {load.name}", money(load.profit, currency), broken))
     if result.search:
         figures.append(gap_figure(result.search.status, result.search.gap))
     if result.system and not _has_bids(result):
@@ -37,7 +41,7 @@ def describe(result: MarketResult) -> Report:
         f"{answer}.",
         figures,
         _charts(result),
-        [_bids(result)] if _has_bids(result) else [],
+        [_bids(result), *_loads(result)] if _has_bids(result) else [],
         result.warnings,
         result.violations,
     )
@@ -45,9 +49,7 @@ def describe(result: MarketResult) -> Report:
 
 def _has_bids(result: MarketResult) -> bool:
     """A clearing lists a bid for every period, even when it was given none."""
-    return result.mode != "clearing" or any(
-        bid.charge_mw or bid.discharge_mw or bid.up_mw or bid.down_mw for bid in result.bids
-    )
+    return result.mode != "clearing" or not all(bid.is_empty for bid in result.bids)
 
 
 def _charts(result: MarketResult) -> list[Chart]:
@@ -116,3 +118,14 @@ def _bids(result: MarketResult) -> Table:
         columns.append(Column(f"{product.title()}, MW", as_number(decimals), f"{product}_mw"))
         columns.append(Column("at price", as_number(2), f"{product}_price_per_mwh"))
     return page_table("Bids", bids, columns)
+
+
+def _loads(result: MarketResult) -> list[Table]:
+    columns = [
+        Column("Load", str, "load"),
+        Column("Probability", as_percent(1), "probability"),
+        Column("Profit", number, "profit"),
+        Column("Limits broken", number, "violations"),
+    ]
+    title = "By day-ahead load. The other figures and the charts are for the forecast"
+    return [page_table(title, loads_table(result).records(), columns)] if result.load_scenarios else []

@@ -5,6 +5,7 @@ the price. So day-ahead bids are meant to win in full, and only their quantities
 differs by scenario, so its price is searched too: a tick ahead of each rival in the merit order, and last.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import reduce
 from operator import add
@@ -37,7 +38,7 @@ class Candidates:
     """Charge, discharge, up and down."""
     profit: Floats
     stored_mwh: Floats
-    """The change in each scenario, then with all of up called, then with all of down called."""
+    """The change in each scenario at each load, then with all of up called, then with all of down called."""
 
     def __len__(self) -> int:
         return len(self.profit)
@@ -86,16 +87,18 @@ class _MeritOrder:
         rivals = self._price[:-1]
         return np.asarray(np.searchsorted(rivals, signed - _TIE) < np.searchsorted(rivals, signed + _TIE))
 
-    def places(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
-        """Each of `rows` once for every distinct place in the merit order, with the price for it."""
+    def places(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """For each of `rows`, the places in the merit order that lead to different calls."""
         ahead_mw = self._ahead_mw[rows]
         reached = ahead_mw < self._deviation_mw.max() - BALANCED_MW
         has_rival = np.column_stack([np.diff(ahead_mw) > BALANCED_MW, np.ones(len(rows), dtype=bool)])
         wanted = reached & has_rival
         wanted[:, -1] = True
-        which, place = np.nonzero(wanted)
+        return np.asarray(wanted)
+
+    def price_at(self, place: NDArray[np.intp]) -> Floats:
         signed = on_tick(np.clip(self._price[place] - PRICE_TICK, self._first, self._last))
-        return rows[which], self.untied(self._sign * signed)
+        return self.untied(self._sign * signed)
 
     def call(self, rows: NDArray[np.intp], held_mw: Floats, price: Floats) -> tuple[Floats, Floats]:
         """The plant's call and its income for an hour, with a column for each scenario."""
@@ -112,77 +115,96 @@ class _MeritOrder:
 
 
 class BidEvaluator:
-    """Values bids in one period without running the stand-alone clearing, which later checks it."""
+    """Values bids in one period without running the stand-alone clearing, which later checks it.
+
+    There is a book for each load scenario. They differ only in load, and a bid is the same in all of them.
+    `probabilities` has a row for each book, and a column for each real-time scenario.
+    """
 
     def __init__(
-        self, book: Book, plant: Plant, hours: float, probabilities: list[float], quoting: Quoting
+        self, books: Sequence[Book], plant: Plant, hours: float, probabilities: Floats, quoting: Quoting
     ) -> None:
-        self._book, self._plant, self._hours, self._quoting = book, plant, hours, quoting
-        self._probabilities = np.array(probabilities)
-        self._response = Response(book)
+        self.plant, self._books, self._hours, self._quoting = plant, books, hours, quoting
+        self._probabilities, self._responses = probabilities, [Response(book) for book in books]
 
     def evaluate(self, points: Floats) -> Candidates:
-        """Points that the market would not take in full, or only by a tie, are left out."""
-        points = points[self._has_room_for(points)]
-        batches = 1 + len(points) * len(self._book.blocks) // _BATCH_VALUES
+        """Points that the market would not take in full at every load, or only by a tie, are left out."""
+        for book in self._books:
+            points = points[_has_room_for(book, points)]
+        batches = 1 + len(points) * len(self._books) * len(self._books[0].blocks) // _BATCH_VALUES
         return reduce(add, map(self._evaluate, np.array_split(points, batches)))
 
     def _evaluate(self, points: Floats) -> Candidates:
-        answers, quoting = self._response.answer(points), self._quoting
-        up, down = (_MeritOrder(self._book, answers, quoting, sign) for sign in (1, -1))
-        energy = answers.prices[:, 0]
+        answers = [response.answer(points) for response in self._responses]
+        ups, downs = (
+            [_MeritOrder(*pair, self._quoting, sign) for pair in zip(self._books, answers, strict=True)]
+            for sign in (1, -1)
+        )
+        rows, quotes = self._priced(points, np.array([each.prices for each in answers]), ups, downs)
+        net_mw, up_mw, down_mw = points[rows].T
+        profit, power_mw = np.zeros(len(rows)), []
+        for answer, up, down, chances in zip(answers, ups, downs, self._probabilities, strict=True):
+            called_up, income_up = up.call(rows, up_mw, quotes[:, 1])
+            called_down, income_down = down.call(rows, down_mw, quotes[:, 0])
+            power_mw.append(net_mw[:, None] + called_up + called_down)
+            profit += (income_up + income_down - self._running_cost(power_mw[-1])) @ chances
+            profit += chances.sum() * (points * answer.prices).sum(axis=1)[rows]
+        reach_mw = np.column_stack([*power_mw, net_mw + up_mw, net_mw - down_mw])
+        stored_mwh = self.plant.stored_change_mwh((-reach_mw).clip(0), reach_mw.clip(0), self._hours)
+        return Candidates(points[rows], quotes, self._hours * profit, stored_mwh)
+
+    def _priced(
+        self, points: Floats, prices: Floats, ups: Sequence[_MeritOrder], downs: Sequence[_MeritOrder]
+    ) -> tuple[NDArray[np.intp], Floats]:
+        """The point and the four prices of each candidate. `prices` are by load, point and product."""
+        quoting, lowest, highest = self._quoting, prices.min(axis=0), prices.max(axis=0)
         quotes = np.column_stack(
             [
-                down.untied(quoting.to_buy(energy)),
-                up.untied(quoting.to_sell(energy)),
-                quoting.to_hold(answers.prices[:, 1:]),
+                downs[0].untied(quoting.to_buy(highest[:, 0])),
+                ups[0].untied(quoting.to_sell(lowest[:, 0])),
+                quoting.to_hold(lowest[:, 1:]),
             ]
         )
-        safe = self._wins_outright(points, answers.prices, quotes)
-
+        safe = [_wins_outright(*pair, points, quotes) for pair in zip(self._responses, prices, strict=True)]
+        rows = np.flatnonzero(np.all(safe, axis=0))
+        quotes, (net_mw, up_mw, down_mw) = quotes[rows], points.T
         # A call is priced by the energy bid on its side, which is free unless that bid has a quantity.
-        net_mw, up_mw, down_mw = points.T
-        free_up, free_down = (up_mw > 0) & (net_mw <= 0), (down_mw > 0) & (net_mw >= 0)
-        plain = np.flatnonzero(safe & ~free_up & ~free_down)
-        up_rows, discharge_prices = up.places(np.flatnonzero(safe & free_up))
-        down_rows, charge_prices = down.places(np.flatnonzero(safe & free_down))
-        rows = np.concatenate([plain, up_rows, down_rows])
-        quotes = quotes[rows]
-        quotes[len(plain) : len(plain) + len(up_rows), 1] = discharge_prices
-        quotes[len(plain) + len(up_rows) :, 0] = charge_prices
-        untied = ~((up_mw[rows] > 0) & up.ties(quotes[:, 1]) | (down_mw[rows] > 0) & down.ties(quotes[:, 0]))
-        rows, quotes = rows[untied], quotes[untied]
-
-        called_up, income_up = up.call(rows, up_mw[rows], quotes[:, 1])
-        called_down, income_down = down.call(rows, down_mw[rows], quotes[:, 0])
-        power_mw = net_mw[rows, None] + called_up + called_down
-        real_time = (income_up + income_down - self._running_cost(power_mw)) @ self._probabilities
-        day_ahead = (points * answers.prices).sum(axis=1)[rows]
-        reach_mw = np.column_stack([power_mw, (net_mw + up_mw)[rows], (net_mw - down_mw)[rows]])
-        stored_mwh = self._plant.stored_change_mwh((-reach_mw).clip(0), reach_mw.clip(0), self._hours)
-        return Candidates(points[rows], quotes, self._hours * (day_ahead + real_time), stored_mwh)
-
-    def _has_room_for(self, points: Floats) -> NDArray[np.bool_]:
-        book, (net_mw, up_mw, down_mw) = self._book, points.T
-        fits = (CLEARANCE_MW - book.most_withdrawn_mw < net_mw) & (
-            net_mw < book.most_injected_mw - CLEARANCE_MW
+        for orders, side, held_mw, has_no_energy in (
+            (ups, 1, up_mw, net_mw <= 0),
+            (downs, 0, down_mw, net_mw >= 0),
+        ):
+            is_free = ((held_mw > 0) & has_no_energy)[rows]
+            which, place = np.nonzero(np.any([order.places(rows[is_free]) for order in orders], axis=0))
+            placed = quotes[is_free][which]
+            placed[:, side] = orders[0].price_at(place)
+            rows = np.concatenate([rows[~is_free], rows[is_free][which]])
+            quotes = np.concatenate([quotes[~is_free], placed])
+        tied = (up_mw[rows] > 0) & ups[0].ties(quotes[:, 1]) | (down_mw[rows] > 0) & downs[0].ties(
+            quotes[:, 0]
         )
-        wanted_up = sum(step.quantity_mw for step in book.up_demand)
-        wanted_down = sum(step.quantity_mw for step in book.down_demand)
-        return np.asarray((fits | (net_mw == 0)) & (up_mw <= wanted_up) & (down_mw <= wanted_down))
-
-    def _wins_outright(self, points: Floats, prices: Floats, quotes: Floats) -> NDArray[np.bool_]:
-        """Every bid is strictly inside its price, and no point gains from lying exactly on a price step."""
-        energy_gain = np.where(points[:, 0] < 0, quotes[:, 0] - prices[:, 0], prices[:, 0] - quotes[:, 1])
-        gains = np.column_stack([energy_gain, prices[:, 1:] - quotes[:, 2:]])
-        wins = ((gains > _TIE) | (points == 0)).all(axis=1)
-        winning = np.flatnonzero(wins & points.any(axis=1))
-        step_gain = (
-            points[winning] * (prices[winning] - self._response.prices_just_short(points[winning]))
-        ).sum(axis=1)
-        wins[winning] = step_gain <= _TIE * np.abs(points[winning]).sum(axis=1)
-        return np.asarray(wins)
+        return rows[~tied], quotes[~tied]
 
     def _running_cost(self, power_mw: Floats) -> Any:
-        plant = self._plant
+        plant = self.plant
         return plant.wear_cost_per_mwh * np.abs(power_mw) + plant.charging_fee_per_mwh * (-power_mw).clip(0)
+
+
+def _has_room_for(book: Book, points: Floats) -> NDArray[np.bool_]:
+    net_mw, up_mw, down_mw = points.T
+    fits = (CLEARANCE_MW - book.most_withdrawn_mw < net_mw) & (net_mw < book.most_injected_mw - CLEARANCE_MW)
+    wanted_up = sum(step.quantity_mw for step in book.up_demand)
+    wanted_down = sum(step.quantity_mw for step in book.down_demand)
+    return np.asarray((fits | (net_mw == 0)) & (up_mw <= wanted_up) & (down_mw <= wanted_down))
+
+
+def _wins_outright(response: Response, prices: Floats, points: Floats, quotes: Floats) -> NDArray[np.bool_]:
+    """Every bid is strictly inside its price, and no point gains from lying exactly on a price step."""
+    energy_gain = np.where(points[:, 0] < 0, quotes[:, 0] - prices[:, 0], prices[:, 0] - quotes[:, 1])
+    gains = np.column_stack([energy_gain, prices[:, 1:] - quotes[:, 2:]])
+    wins = ((gains > _TIE) | (points == 0)).all(axis=1)
+    winning = np.flatnonzero(wins & points.any(axis=1))
+    step_gain = (points[winning] * (prices[winning] - response.prices_just_short(points[winning]))).sum(
+        axis=1
+    )
+    wins[winning] = step_gain <= _TIE * np.abs(points[winning]).sum(axis=1)
+    return np.asarray(wins)

@@ -38,6 +38,8 @@ class Plant(Battery):
     """The least SOC at the end, in every scenario. By default, `initial_soc`."""
     charging_fee_per_mwh: ReservePrice = 0.0
     """Network and capacity charges, paid on the energy charged."""
+    reserve_both_ways: bool = False
+    """Whether a call may turn charging into discharging, or back. An idle plant can then sell both ways."""
 
     @model_validator(mode="after")
     def _starts_and_ends_within_limits(self) -> Self:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from app.engines.studies.market_bidding.clearing import tied_periods
 from app.engines.studies.market_bidding.offers import Market
 from app.engines.studies.market_bidding.replay import Replay
-from app.engines.studies.market_bidding.result import SearchSummary, System
+from app.engines.studies.market_bidding.result import LoadOutcome, SearchSummary, System
 from app.schema import Notice
 
 
@@ -30,6 +30,16 @@ def market_warnings(market: Market, replayed: Replay, system: System) -> Iterato
         if periods:
             where = f"period{'s' if len(periods) > 1 else ''} {', '.join(map(str, periods))}"
             yield Notice(code=code, detail=f"{what} in {where}.")
+
+
+def load_warnings(sensitivity: Sequence[LoadOutcome]) -> Iterator[Notice]:
+    for load in sensitivity:
+        if found := load.violations:
+            detail = (
+                f"With load {load.name}, the bids break {len(found)} of the plant's limits. "
+                f"Add that load to market.load_scenarios. The first: {found[0].detail}"
+            )
+            yield Notice(code="sensitive_to_load", detail=detail)
 
 
 def search_warnings(search: SearchSummary | None) -> Iterator[Notice]:

@@ -23,9 +23,9 @@ def check_delivery(plant: Plant, hours: float, position: Position) -> list[Notic
 
 
 def check_result(
-    case: MarketCase, bids: Sequence[Bid], position: Position, system: System | None, claimed: float | None
+    case: MarketCase, bids: Sequence[Bid], position: Position, system: System | None
 ) -> list[Notice]:
-    found = _notices(_awards(bids, position), _calls(position), _money(case, position, claimed))
+    found = _notices(_awards(bids, position), _calls(position), _money(case, position))
     if case.plant:
         found += check_delivery(case.plant, case.hours, position)
     if case.market and system:
@@ -68,7 +68,15 @@ def _headroom(plant: Plant, position: Position) -> _Findings:
     for t, (charge, discharge, up, down) in enumerate(rows):
         fits_charging = discharge <= _MW and up <= charge + _MW and charge + down <= rated + _MW
         fits_discharging = charge <= _MW and down <= discharge + _MW and discharge + up <= rated + _MW
-        if not fits_charging and not fits_discharging:
+        if plant.reserve_both_ways:
+            net = discharge - charge
+            if min(charge, discharge) > _MW or max(net + up, down - net) > rated + _MW:
+                yield (
+                    "headroom",
+                    f"Period {t + 1}: {charge:g} MW of charge, {discharge:g} of discharge, {up:g} up and "
+                    f"{down:g} down do not fit a {rated:g} MW plant.",
+                )
+        elif not fits_charging and not fits_discharging:
             yield (
                 "headroom",
                 f"Period {t + 1}: {charge:g} MW of charge, {discharge:g} of discharge, {up:g} up and "
@@ -103,7 +111,7 @@ def _stored_energy(plant: Plant, hours: float, position: Position) -> _Findings:
             yield "final_soc", f"Scenario {name}: SOC ends at {soc:.4f}, below {final:g}."
 
 
-def _money(case: MarketCase, position: Position, claimed: float | None) -> _Findings:
+def _money(case: MarketCase, position: Position) -> _Findings:
     wear = case.plant.wear_cost_per_mwh if case.plant else 0.0
     fee = case.plant.charging_fee_per_mwh if case.plant else 0.0
     won, prices, total = position.awards, position.prices, 0.0
@@ -116,8 +124,14 @@ def _money(case: MarketCase, position: Position, claimed: float | None) -> _Find
             total += scenario.probability * case.hours * per_hour
     if abs(total - position.profit.total) > 0.01 + 1e-6 * abs(total):
         yield "profit", f"The profit is {total:,.2f}, not the reported {position.profit.total:,.2f}."
-    if claimed is not None and abs(total - claimed) > 0.01 + _CLAIM_TOLERANCE * abs(total):
-        yield "claimed_profit", f"The bids earn {total:,.2f}, not the claimed {claimed:,.2f}."
+
+
+def check_claim(earned: float, claimed: float | None) -> list[Notice]:
+    if claimed is None or abs(earned - claimed) <= 0.01 + _CLAIM_TOLERANCE * abs(earned):
+        return []
+    return [
+        Notice(code="claimed_profit", detail=f"The bids earn {earned:,.2f}, not the claimed {claimed:,.2f}.")
+    ]
 
 
 def _balances(market: Market, position: Position, system: System) -> _Findings:

@@ -6,8 +6,10 @@ a very slightly lower demand.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import add
 from typing import Any, NamedTuple
 
 from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Objective, Var
@@ -59,14 +61,14 @@ class DayAhead:
     welfare_per_hour: float
 
 
-def clear_day_ahead(book: Book, bid: Bid, *, plant_wins_ties: bool = False) -> DayAhead:
+def clear_day_ahead(
+    book: Book, bid: Bid, *, plant_wins_ties: bool = False, prices: ProductPrices | None = None
+) -> DayAhead:
+    """`prices` saves a solve if they are known. They do not depend on who wins ties."""
     model = build_auction(book, bid)
     cost = offered_cost(model, book, bid)
     model.objective = Objective(expr=cost)
-    pricing = Problem(model)
-    pricing.solve(PRECISE, fixed=zip(model.injected.values(), PERTURBATION_MW, strict=True))
-    prices = ProductPrices(*(tidy(price) for price in pricing.duals(model.balances.values())))
-
+    prices = prices or _prices(Problem(model), model, (0.0, 0.0, 0.0))
     model.objective.expr = cost + tie_ranks(model, book, plant_wins_ties)
     Problem(model).solve(PRECISE, fixed=[(injected, 0.0) for injected in model.injected.values()])
     return DayAhead(
@@ -82,6 +84,20 @@ def clear_day_ahead(book: Book, bid: Bid, *, plant_wins_ties: bool = False) -> D
         down_short_mw=tidy(sum(_values(model.down_short))),
         welfare_per_hour=_value_of_all_demand(book) - cost(),
     )
+
+
+def price_finder(book: Book) -> Callable[[Sequence[float]], ProductPrices]:
+    """The prices for any net discharge, up and down that the plant wins."""
+    nothing = Bid(period=1)
+    model = build_auction(book, nothing)
+    model.objective = Objective(expr=offered_cost(model, book, nothing))
+    return partial(_prices, Problem(model), model)
+
+
+def _prices(problem: Problem, model: ConcreteModel, injected_mw: Sequence[float]) -> ProductPrices:
+    perturbed = map(add, injected_mw, PERTURBATION_MW)
+    problem.solve(PRECISE, fixed=zip(model.injected.values(), perturbed, strict=True))
+    return ProductPrices(*(tidy(price) for price in problem.duals(model.balances.values())))
 
 
 def tidy(value: float) -> float:

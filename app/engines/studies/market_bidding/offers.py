@@ -10,14 +10,17 @@ from app.schema import Moment, Positive, Schema, Text
 
 MAX_PERIODS = 400
 MAX_SCENARIOS = 30
+MAX_LOAD_SCENARIOS = 10
+FORECAST_LOAD = "forecast"
+_MAX_MW = 1e6
 PRICE_TICK = 0.01
 """The least difference between two prices that is not a tie."""
 
 # Ties are broken by amounts far below a tick or a kilowatt, which larger numbers would drown.
 Price = Annotated[float, Field(ge=-1e8, le=1e8)]
 ReservePrice = Annotated[float, Field(ge=0, le=1e8)]
-Power = Annotated[float, Field(ge=0, le=1e6)]
-SignedPower = Annotated[float, Field(ge=-1e6, le=1e6)]
+Power = Annotated[float, Field(ge=0, le=_MAX_MW)]
+SignedPower = Annotated[float, Field(ge=-_MAX_MW, le=_MAX_MW)]
 
 
 def _shape(value: Any) -> str:
@@ -95,6 +98,16 @@ class NetLoadScenario(Scenario):
     """Real-time net load less its day-ahead forecast. Positive means that the system is short."""
 
 
+class LoadScenario(Scenario):
+    """Another load that the day-ahead market may clear on: `load_mw` * `factor` + `change_mw`."""
+
+    factor: Annotated[float, Field(ge=0, le=10)] = 1.0
+    change_mw: SignedPowers = 0.0
+
+    def applied_to(self, load_mw: Sequence[float]) -> list[float]:
+        return [round(self.factor * mw + at(self.change_mw, t), 9) for t, mw in enumerate(load_mw)]
+
+
 class Market(Schema):
     load_mw: Annotated[list[Power], _Day]
     """Its length is the number of periods."""
@@ -114,9 +127,25 @@ class Market(Schema):
         default=[NetLoadScenario(name="forecast", deviation_mw=0.0)], min_length=1, max_length=MAX_SCENARIOS
     )
 
+    load_scenarios: list[LoadScenario] = Field(default=[], max_length=MAX_LOAD_SCENARIOS)
+    """In addition to `load_mw` itself, which has a weight of 1. Each meets all the real-time `scenarios`."""
+
     @property
     def periods(self) -> int:
         return len(self.load_mw)
+
+    @property
+    def loads(self) -> list[LoadScenario]:
+        """The forecast comes first."""
+        return [LoadScenario(name=FORECAST_LOAD), *self.load_scenarios]
+
+    def with_load(self, scenario: LoadScenario) -> Self:
+        """Load stays at or above the units' must-run output, or the market could not clear."""
+        load_mw = [max(mw, self._must_run_mw(t)) for t, mw in enumerate(scenario.applied_to(self.load_mw))]
+        return self.model_copy(update={"load_mw": load_mw, "load_scenarios": []})
+
+    def _must_run_mw(self, t: int) -> float:
+        return sum(at(unit.must_run_mw, t) for unit in self.units)
 
     @model_validator(mode="after")
     def _can_be_cleared(self) -> Self:
@@ -124,13 +153,21 @@ class Market(Schema):
         require_periods(self, self.periods)
         require_distinct("units", [unit.name for unit in self.units])
         require_distinct("scenarios", [scenario.name for scenario in self.scenarios])
+        require_distinct("load_scenarios, with the forecast,", [load.name for load in self.loads])
         for t in range(self.periods):
             for fault in self._faults(t):
                 raise ValueError(f"period {t + 1}: {fault}")
+        for load in self.load_scenarios:
+            for t, mw in enumerate(load.applied_to(self.load_mw)):
+                if not self._must_run_mw(t) - 1e-9 <= mw <= _MAX_MW:
+                    raise ValueError(
+                        f"period {t + 1}: load scenario {load.name!r} has {mw:g} MW, outside the units' "
+                        f"must_run_mw of {self._must_run_mw(t):g} MW to {_MAX_MW:g} MW"
+                    )
         return self
 
     def _faults(self, t: int) -> Iterator[str]:
-        must_run = sum(at(unit.must_run_mw, t) for unit in self.units)
+        must_run = self._must_run_mw(t)
         if must_run > self.load_mw[t] + 1e-9:
             yield f"the units' must_run_mw of {must_run:g} MW is above the load of {self.load_mw[t]:g} MW"
         for block in self.flexible_demand:
@@ -166,6 +203,10 @@ class Bid(Schema):
     """Per MW held for an hour."""
     down_mw: Power = 0.0
     down_price_per_mwh: ReservePrice | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.charge_mw or self.discharge_mw or self.up_mw or self.down_mw)
 
     @model_validator(mode="after")
     def _is_priced(self) -> Self:

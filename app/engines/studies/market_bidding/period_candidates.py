@@ -13,15 +13,16 @@ REFINEMENT = 3
 """Each finer grid has this many steps to one step of the grid before it."""
 
 
-def feasible_quantities(nets: Lots, ups: Lots, downs: Lots, rated: int) -> Lots:
+def feasible_quantities(nets: Lots, ups: Lots, downs: Lots, rated: int, both_ways: bool) -> Lots:
     """Every combination of net discharge, up and down that the plant can deliver.
 
     Charging: up <= charge and charge + down <= rated. Discharging is the mirror image (Fig. 3).
+    With `both_ways`, only the rating limits a call.
     """
     points = np.stack(np.meshgrid(nets, ups, downs, indexing="ij"), axis=-1).reshape(-1, 3)
     net, up, down = points.T
     highest, lowest = net + up, net - down
-    one_state = (highest <= 0) | (lowest >= 0)
+    one_state = (highest <= 0) | (lowest >= 0) | both_ways
     allowed: Lots = points[(up >= 0) & (down >= 0) & one_state & (highest <= rated) & (lowest >= -rated)]
     return allowed
 
@@ -42,7 +43,13 @@ class PeriodCandidates:
         """Add a grid with a step of this many lots around each of `rows`."""
         offsets = step * np.arange(-REFINEMENT, REFINEMENT + 1)
         for net, up, down in self._lots(rows):
-            around = feasible_quantities(net + offsets, up + offsets, down + offsets, self._rated)
+            around = feasible_quantities(
+                net + offsets,
+                up + offsets,
+                down + offsets,
+                self._rated,
+                self._evaluator.plant.reserve_both_ways,
+            )
             around = around[~np.isin(around, self._grid_levels).all(axis=1)]
             new = [point for point in map(tuple, around.tolist()) if point not in self._refined]
             self._refined.update(new)

@@ -5,12 +5,23 @@ in each scenario: the lowest has every up call and no down call, and the highest
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, ConstraintList, Integers, Objective, Var, maximize
+from pyomo.core import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Integers,
+    Objective,
+    Var,
+    maximize,
+    value,
+)
 
 from app.engines.components.storage.constraints import Mode, add_exclusive_modes, add_soc_balance
 from app.engines.solver.budget import Deadline
@@ -23,19 +34,18 @@ from app.engines.studies.market_bidding.case import (
     probabilities,
     rated_lots,
 )
-from app.engines.studies.market_bidding.day_ahead import tidy
 from app.engines.studies.market_bidding.limits import final_soc_unreachable, stopping_at
-from app.engines.studies.market_bidding.offers import Bid, at
+from app.engines.studies.market_bidding.offers import PRICE_TICK, Bid, at
+from app.engines.studies.market_bidding.on_forecast import call_direction
 from app.engines.studies.market_bidding.pricing import Quoting, write_bid
-from app.engines.studies.market_bidding.result import Awards, DayAheadPrices, Position
-from app.engines.studies.market_bidding.settlement import settle
 from app.errors import SolverFailure
 from app.series.grid import Floats
 
 # The bound allows fractions of a lot, so rounding alone leaves a gap of about 0.1%. The search aims lower.
 _DEFAULT_GAP, _DEFAULT_SEARCH_GAP = 0.005, 0.0005
-_NODES = 500
-_ROUNDING_LOTS = 1
+_NODES, _SPREAD_NODES = 500, 20
+_SPREAD_SEGMENTS = 8
+_ROUNDING_LOTS, _GIVING_WAY_LOTS = 1, 3
 # Waiting is the charging state with no charge bid, which leaves the price of a down call free.
 _STATES = _CHARGING, _DISCHARGING, _WAITING = range(3)
 
@@ -45,6 +55,8 @@ class Plan:
     bids: list[Bid]
     bound: float
     wanted_gap: float
+    rounded_again: Callable[[Floats], "Plan"]
+    """The same plan in other lots, given the most to charge, discharge, hold up and hold down by period."""
 
 
 def bid_as_price_taker(
@@ -56,15 +68,21 @@ def bid_as_price_taker(
     taker = _PriceTaker(case, plant, forecast, most_mw)
     asked = case.bidding.gap
     gap, wanted_gap = (_DEFAULT_SEARCH_GAP, _DEFAULT_GAP) if asked is None else (asked, asked)
+    time_limit_s, rounding = case.bidding.time_limit_s, stopping_at(gap / 2, _NODES)
+
+    def rounded_again(limits_mw: Floats) -> Plan:
+        taker.round_again(limits_mw, rounding, time_limit_s)
+        return Plan(taker.bids(), outcome.bound, wanted_gap, rounded_again)
+
     try:
-        problem, time_limit_s = Problem(taker.model), case.bidding.time_limit_s
-        outcome = problem.solve(stopping_at(gap / 5, _NODES), deadline=Deadline(time_limit_s))
-        taker.round_to_lots(stopping_at(gap / 2, _NODES), time_limit_s)
+        outcome = Problem(taker.model).solve(stopping_at(gap / 5, _NODES), deadline=Deadline(time_limit_s))
+        taker.spread_ties(time_limit_s)
+        taker.round_to_lots(rounding, time_limit_s)
     except Infeasible:
         most_stored_mwh = plant.stored_change_mwh(float(most_mw[0].sum()), 0.0, case.hours)
         short_mwh = plant.final_mwh - plant.initial_mwh - most_stored_mwh
         raise final_soc_unreachable(plant, short_mwh) from None
-    return Plan([taker.bid(t) for t in range(forecast.periods)], outcome.bound, wanted_gap)
+    return Plan(taker.bids(), outcome.bound, wanted_gap, rounded_again)
 
 
 class _PriceTaker:
@@ -85,6 +103,7 @@ class _PriceTaker:
         ]
         self.model = ConcreteModel()
         self._add_quantities(most_mw)
+        self._add_reversals()
         self._add_energy_path(sign=1)
         self._add_energy_path(sign=-1)
         profit = sum(self._profit(t, state) for t in self._periods for state in _STATES)
@@ -124,11 +143,27 @@ class _PriceTaker:
         ]
         add_exclusive_modes(model, self._modes, self._periods)
 
+    def _add_reversals(self) -> None:
+        """Reserve beyond backing off: up that turns charging into discharging, or down that turns it back."""
+        model, forecast = self.model, self._forecast
+        model.reversal = Var(self._periods, _STATES, bounds=(0, 0))
+        model.reversal_in_state = rows = ConstraintList()
+        for t in self._periods if self._plant.reserve_both_ways else ():
+            is_on = [self._modes[state].running[t] for state in (_CHARGING, _DISCHARGING)]
+            for state, running in zip(_STATES, [*is_on, 1 - sum(is_on)], strict=True):
+                prices = forecast.down_price_per_mwh if state == _DISCHARGING else forecast.up_price_per_mwh
+                model.reversal[t, state].setub(self._rated if at(prices, t) > 0 else 0)
+                rows.add(model.reversal[t, state] <= self._rated * running)
+
     def _stored_mwh(self, t: int, called: float) -> Any:
         """With this share of up called, or of down if it is negative."""
         model, reserve = self.model, self.model.up if called > 0 else self.model.down
         charge = sum(model.energy[t, state] - called * reserve[t, state] for state in (_CHARGING, _WAITING))
         discharge = model.energy[t, _DISCHARGING] + called * reserve[t, _DISCHARGING]
+        if self._plant.reserve_both_ways:
+            # Either way, a reversal counts at the rate of discharging, which moves the stored energy most.
+            states = (_CHARGING, _WAITING) if called > 0 else (_DISCHARGING,)
+            discharge += called * sum(model.reversal[t, state] for state in states)
         return self._plant.stored_change_mwh(charge, discharge, self._hours * self._lot)
 
     def _add_energy_path(self, sign: int) -> None:
@@ -170,24 +205,66 @@ class _PriceTaker:
         model, forecast = self.model, self._forecast
         price, cost = forecast.energy_price_per_mwh[t], self._running_cost(state)
         real_time, quotes = np.array(self._real_time[t]), self._energy_prices(t, state)
-        margins = forecast.called_share * np.array(probabilities(forecast.futures)) * (real_time - cost)
-        direction = np.array([_call_direction(price, later, *quotes) for later in real_time])
+        called = forecast.called_share * np.array(probabilities(forecast.futures))
+        direction = np.array([call_direction(price, later, *quotes) for later in real_time])
+
+        def holding(sign: int, running_cost: float) -> float:
+            paid = at(forecast.up_price_per_mwh if sign > 0 else forecast.down_price_per_mwh, t)
+            return float(paid + sign * (called * (real_time - running_cost))[direction == sign].sum())
+
+        net, opposite = (1, _CHARGING) if state == _DISCHARGING else (-1, _DISCHARGING)
         per_lot_hour = (
-            (1 if state == _DISCHARGING else -1) * (price - cost) * model.energy[t, state]
-            + float(at(forecast.up_price_per_mwh, t) + margins[direction > 0].sum()) * model.up[t, state]
-            + float(at(forecast.down_price_per_mwh, t) - margins[direction < 0].sum()) * model.down[t, state]
+            net * (price - cost) * model.energy[t, state]
+            + holding(1, cost) * model.up[t, state]
+            + holding(-1, cost) * model.down[t, state]
         )
+        if self._plant.reserve_both_ways:
+            per_lot_hour += holding(-net, self._running_cost(opposite)) * model.reversal[t, state]
         return self._hours * self._lot * per_lot_hour
+
+    def spread_ties(self, time_limit_s: float) -> None:
+        """Of the plans that earn the same, take the one with the most even bids, and then the earliest.
+
+        Equal prices leave many such plans, and they move a real market's prices very differently.
+        The cost that chooses among them is convex, and stays below one tick for each MWh.
+        """
+        model, width = self.model, self._rated / _SPREAD_SEGMENTS
+        model.spread = spread = Block()
+        spread.part = Var(self._periods, range(3), range(_SPREAD_SEGMENTS), bounds=(0, width))
+        spread.parts, kept_modes, cost = ConstraintList(), [], 0.0
+        for t in self._periods:
+            charge, discharge, up, down = self._lots(t)
+            if value(charge + discharge) > 1e-6:
+                kept_modes += [(mode.running[t], round(mode.running[t].value)) for mode in self._modes[:2]]
+            for kind, lots in enumerate((charge + discharge, up, down)):
+                parts = [spread.part[t, kind, segment] for segment in range(_SPREAD_SEGMENTS)]
+                spread.parts.add(sum(parts) == lots)
+                for segment, part in enumerate(parts):
+                    part.set_value(float(np.clip(value(lots) - segment * width, 0, width)))
+                    cost += (segment + (t + 1) / (len(self._periods) + 1)) / _SPREAD_SEGMENTS * part
+        # In ticks on a lot, so that the solver's tolerances do not hide the cost.
+        spread.objective = Objective(expr=cost - model.profit.expr / (PRICE_TICK * self._hours * self._lot))
+        model.profit.deactivate()
+        with suppress(SolverFailure):
+            options = stopping_at(0.0, _SPREAD_NODES)
+            Problem(model).solve(options, deadline=Deadline(time_limit_s), fixed=kept_modes, warm_start=True)
+        model.del_component(spread)
+        model.profit.activate()
 
     def round_to_lots(self, options: Options, time_limit_s: float) -> None:
         """Integer lots next to the continuous plan. Only if none is feasible are all searched, slowly."""
         model = self.model
-        quantities = [lots for part in (model.energy, model.up, model.down) for lots in part.values()]
+        quantities = [
+            lots for part in (model.energy, model.up, model.down, model.reversal) for lots in part.values()
+        ]
+        quantities = [lots for lots in quantities if lots.ub]
         full_range = [lots.bounds for lots in quantities]
         for lots in quantities:
             lots.domain = Integers
             lots.setlb(max(math.floor(lots.value) - _ROUNDING_LOTS, 0))
             lots.setub(min(math.ceil(lots.value) + _ROUNDING_LOTS, lots.ub))
+        if all(abs(lots.value - round(lots.value)) < 1e-7 for lots in quantities):
+            return
         try:
             modes = [(on, round(on.value)) for on in model.running.values()]
             Problem(model).solve(options, deadline=Deadline(time_limit_s), fixed=modes)
@@ -196,53 +273,40 @@ class _PriceTaker:
                 lots.bounds = bounds
             Problem(model).solve(options, deadline=Deadline(time_limit_s))
 
-    def bid(self, t: int) -> Bid:
-        model, forecast = self.model, self._forecast
+    def round_again(self, most_mw: Floats, options: Options, time_limit_s: float) -> None:
+        """`most_mw` has rows for charge, discharge, up and down. Other bids may give way by a few lots."""
+        model = self.model
+        model.del_component("rounding_limits")
+        model.rounding_limits = ConstraintList()
+        for lots in model.component_data_objects(Var):
+            if lots.is_integer() and not lots.is_binary():
+                lots.setlb(max(lots.lb - _GIVING_WAY_LOTS, 0))
+        for product, t in np.argwhere(np.isfinite(most_mw)).tolist():
+            model.rounding_limits.add(self._lots(t)[product] <= round(most_mw[product, t] / self._lot))
+        modes = [(on, round(on.value)) for on in model.running.values()]
+        Problem(model).solve(options, deadline=Deadline(time_limit_s), fixed=modes)
+
+    def _lots(self, t: int) -> tuple[Any, Any, Any, Any]:
+        """Of charge, discharge, up and down."""
+        model = self.model
+        up = sum(model.up[t, :]) + model.reversal[t, _CHARGING] + model.reversal[t, _WAITING]
+        down = sum(model.down[t, :]) + model.reversal[t, _DISCHARGING]
+        return model.energy[t, _CHARGING], model.energy[t, _DISCHARGING], up, down
+
+    def bids(self) -> list[Bid]:
+        return [self._bid(t) for t in self._periods]
+
+    def _bid(self, t: int) -> Bid:
+        forecast = self._forecast
         state = next(
             (k for k in (_CHARGING, _DISCHARGING) if self._modes[k].running[t].value > 0.5), _WAITING
         )
-        energy, up, down = (
-            self._lot * round(lots[t, state].value) for lots in (model.energy, model.up, model.down)
-        )
+        charge, discharge, up, down = (self._lot * round(value(lots)) for lots in self._lots(t))
         reserve_prices = (
             at(prices, t) for prices in (forecast.up_price_per_mwh, forecast.down_price_per_mwh)
         )
         return write_bid(
             t + 1,
-            (energy if state == _DISCHARGING else -energy, up, down),
+            (discharge - charge, up, down),
             (*self._energy_prices(t, state), *map(self._quoting.to_hold, reserve_prices)),
         )
-
-
-def _call_direction(day_ahead: float, real_time: float, charge: float | None, discharge: float | None) -> int:
-    """Up when the real-time price is above both the day-ahead price and the plant's, and down when below."""
-    if discharge is not None and real_time > max(day_ahead, discharge):
-        return 1
-    return -1 if charge is not None and real_time < min(day_ahead, charge) else 0
-
-
-def settle_on_forecast(case: MarketCase, forecast: Forecast, bids: Sequence[Bid]) -> Position:
-    """What the bids earn if they all win and the forecast comes true."""
-
-    def daylong(prices: float | list[float]) -> list[float]:
-        return [at(prices, t) for t in range(forecast.periods)]
-
-    def call_mw(bid: Bid, day_ahead: float, real_time: float) -> float:
-        direction = _call_direction(
-            day_ahead, real_time, bid.charge_price_per_mwh, bid.discharge_price_per_mwh
-        )
-        return tidy(direction * forecast.called_share * (bid.up_mw if direction > 0 else bid.down_mw))
-
-    real_time = [daylong(scenario.real_time_price_per_mwh) for scenario in forecast.futures]
-    return settle(
-        case,
-        Awards(**{name: [getattr(bid, name) for bid in bids] for name in Awards.model_fields}),
-        DayAheadPrices(
-            energy_per_mwh=forecast.energy_price_per_mwh,
-            up_per_mwh=daylong(forecast.up_price_per_mwh),
-            down_per_mwh=daylong(forecast.down_price_per_mwh),
-        ),
-        forecast.futures,
-        real_time,
-        [list(map(call_mw, bids, forecast.energy_price_per_mwh, prices)) for prices in real_time],
-    )

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from app.engines.studies.market_bidding.case import Mode, Plant
 from app.engines.studies.market_bidding.offers import Bid
 from app.schema import Notice, Schema
@@ -99,6 +101,17 @@ class SearchSummary(Schema):
     """Strategic: the bids that were evaluated, over all periods."""
 
 
+class LoadOutcome(Schema):
+    """The same bids, cleared on another day-ahead load."""
+
+    name: str
+    probability: float | None
+    """Null for a load that is only a test of the bids."""
+    profit: float
+    violations: list[Notice]
+    """Where the plant could not deliver its awards."""
+
+
 class MarketResult(Position):
     mode: Mode
     name: str | None
@@ -114,6 +127,10 @@ class MarketResult(Position):
     """What a price-taker's bids earn there, or on the forecast without a market. Null in `clearing`."""
     price_taker_bids: list[Bid] | None
     """Strategic: the bids behind `price_taker_profit`."""
+    load_scenarios: list[LoadOutcome] = Field(default_factory=list)
+    """If the case has any, with the forecast first. The three profits above are then their expectation."""
+    load_sensitivity: list[LoadOutcome] = Field(default_factory=list)
+    """Strategic: with load 1% lower and 1% higher in every period."""
     prices_without_plant: DayAheadPrices | None
     system: System | None
     search: SearchSummary | None

@@ -100,11 +100,15 @@ class _Search:
         """Step 1. Clear the market for every bid on the coarsest grid, in every period."""
         count = min(self._case.bidding.grid_steps, self._rated)
         levels = np.arange(count + 1) * self._rated // count
-        grid = feasible_quantities(np.union1d(-levels, levels), levels, levels, self._rated)
-        weights, held_bytes = probabilities(market.scenarios), 0
+        grid = feasible_quantities(
+            np.union1d(-levels, levels), levels, levels, self._rated, self._plant.reserve_both_ways
+        )
+        markets, held_bytes = [market.with_load(load) for load in market.loads], 0
+        weights = np.outer(probabilities(market.loads), probabilities(market.scenarios))
         for t in range(market.periods):
             self._budget.report("Clearing candidate bids", 0.1 + 0.4 * t / market.periods)
-            evaluator = BidEvaluator(open_book(market, t), self._plant, self._case.hours, weights, quoting)
+            books = [open_book(each, t) for each in markets]
+            evaluator = BidEvaluator(books, self._plant, self._case.hours, weights, quoting)
             window = EnergyWindow(self._plant, self._case.hours, t, market.periods)
             self._periods.append(PeriodCandidates(evaluator, window, grid, self._lot_mw, self._rated))
             held_bytes += sum(part.nbytes for part in vars(self._periods[-1].candidates).values())

@@ -36,8 +36,16 @@ def market_tables(result: MarketResult) -> list[Table]:
             Table.from_groups("units", "unit", units),
             Table.from_groups("balancing", "scenario", balancing),
         ]
+    if result.load_scenarios or result.load_sensitivity:
+        tables.append(loads_table(result))
     return tables
 
 
 def bids_table(result: MarketResult) -> Table:
     return Table.from_records("bids", Bid.model_fields, result.bids)
+
+
+def loads_table(result: MarketResult) -> Table:
+    loads = [*result.load_scenarios, *result.load_sensitivity]
+    rows = [(load.name, load.probability, load.profit, len(load.violations)) for load in loads]
+    return Table("loads", ["load", "probability", "profit", "violations"], rows)

@@ -1,6 +1,6 @@
 import pytest
 
-from app.engines.studies.market_bidding.checker import check_result
+from app.engines.studies.market_bidding.checker import check_claim, check_result
 from app.engines.studies.market_bidding.result import MarketResult
 from tests.engines.studies.market_bidding.markets import bid, case, clear, codes, market, plant, unit
 
@@ -46,4 +46,5 @@ def test_a_falsified_result_is_caught(path, value, code):
         part = part[key]
     part[path[-1]] = value
     result, given = MarketResult(**fields), case(mode="clearing", market=MARKET, plant=plant(), bids=[offer])
-    assert code in codes(check_result(given, result.bids, result, result.system, result.claimed_profit))
+    found = check_result(given, result.bids, result, result.system)
+    assert code in codes(found + check_claim(result.replayed_profit, result.claimed_profit))

@@ -3,6 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
+from app.engines.studies.market_bidding import price_taker
+from app.engines.studies.market_bidding.example import example
 from app.errors import SolverFailure
 from tests.engines.studies.market_bidding.markets import codes, market, plant, run, unit
 
@@ -130,3 +132,25 @@ def test_no_plan_rests_on_selling_at_the_price_floor():
     assert take(lossy, [-50, -50]).claimed_profit == 40 * 50 - 10 * 50
     at_floor = take(lossy, [-50, -50], price_floor_per_mwh=-50)
     assert (at_floor.claimed_profit, at_floor.violations) == (0, [])
+
+
+def test_among_equal_prices_the_bids_are_spread_evenly():
+    result = take(plant(), [10, 10, 10, 10, 90, 90])
+    assert (result.awards.charge_mw[:4], result.awards.discharge_mw[4:]) == ([10] * 4, [20] * 2)
+
+
+def test_a_bid_that_ends_on_a_price_step_is_rounded_to_its_good_side():
+    # Selling all 40 MW would push the last offer at 90 out of the market, and the price down to 50.
+    result = run(mode="price_taker", plant=plant(initial_soc=1, final_soc=0), market=market([240]))
+    assert (result.awards.discharge_mw, result.replayed_profit) == ([39.99], pytest.approx(39.99 * 90))
+
+
+@pytest.mark.slow
+def test_the_replayed_profit_does_not_turn_on_the_solvers_choice_among_equal_plans(monkeypatch):
+    profits, stopping_at = [], price_taker.stopping_at
+    for seed in range(3):
+        monkeypatch.setattr(
+            price_taker, "stopping_at", lambda *a, seed=seed: stopping_at(*a) | {"random_seed": seed}
+        )
+        profits.append(run(**example().model_dump() | {"mode": "price_taker"}).replayed_profit)
+    assert 99_868 <= min(profits) <= max(profits) <= 1.002 * min(profits)

@@ -173,10 +173,14 @@ def test_setting_the_price_with_a_partial_award_gains_at_most_a_lot():
 def test_candidates_earn_what_the_stand_alone_clearing_pays(seed):
     small = case(plant=plant(**LOSSY), market=random_market(seed, 1))
     evaluator = BidEvaluator(
-        open_book(small.market, 0), small.plant, 1, [1 / 3] * 3, Quoting(30, -39.99, 999.99)
+        [open_book(small.market, 0)], small.plant, 1, np.full((1, 3), 1 / 3), Quoting(30, -39.99, 999.99)
     )
     points = [(sign * 20, up, down) for sign in (-1, 1) for up in (0, 5, 10, 20) for down in (0, 5, 10, 20)]
-    found = evaluator.evaluate(np.array([*points, (0, 0, 0), (0, 10, 0), (0, 0, 10)], dtype=float))
+    found = evaluator.evaluate(
+        np.array(
+            [*points, (0, 0, 0), (0, 10, 0), (0, 0, 10), (0, 10, 10), (-5, 20, 5), (5, 5, 20)], dtype=float
+        )
+    )
     assert len(found) > 0
     for row in np.random.default_rng(seed).permutation(len(found))[:15]:
         profit, stored, won = outcome(small, write_bid(1, found.quantities_mw[row], found.prices[row]))

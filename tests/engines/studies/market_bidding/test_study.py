@@ -71,6 +71,7 @@ def test_the_first_table_is_the_bids_and_can_be_read_back(solved):
         ("system", 24),
         ("units", 216),
         ("balancing", 72),
+        ("loads", 2),
     ]
     assert all(len(row) == len(table.columns) for table in tables for row in table.rows)
     rows = [dict(zip(tables[0].columns, row, strict=True)) for row in tables[0].rows]
