@@ -6,6 +6,7 @@ from app.engines.studies.registry import STUDIES
 _CHANGES = {
     "grid-dispatch": {"model": "paper", "mip_gap": 0.05, "compare": ["no_battery"], "budget_sweep": [0, 4]},
     "storage-planning": {"mip_gap": 0.1, "cases": ["no_storage", "joint"]},
+    "storage-sizing": {"price_per_mwh": [30, -10, 160, 90] * 6, "renewable_mw": [0, 50, 20, 0] * 6},
     "market-bidding": {"bidding": {"grid_steps": 4}},
 }
 

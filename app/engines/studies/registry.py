@@ -16,6 +16,7 @@ _PACKAGES = [
     "storage_planning",
     "storage_operation",
     "economics",
+    "storage_sizing",
     "market_bidding",
     "fleet_dispatch",
 ]

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from app.engines.studies.study import Study
 from app.web.formatting import cell, words
 from app.web.rendering import STATIC, plotly_script, templates
-from app.web.reports import backtest, economics, fleet, grid, market, operation, planning
+from app.web.reports import backtest, economics, fleet, grid, market, operation, planning, sizing
 from app.web.reports.report import Column, Report, page_table
 
 PAGES: dict[str, Callable[[Any], Report]] = {
@@ -17,6 +17,7 @@ PAGES: dict[str, Callable[[Any], Report]] = {
     "storage-planning": planning.describe,
     "storage-operation": operation.describe,
     "economics": economics.describe,
+    "storage-sizing": sizing.describe,
     "market-bidding": market.describe,
     "fleet-dispatch": fleet.describe,
 }

@@ -26,7 +26,7 @@ def describe(result: EconomicsResult) -> Report:
         Figure("Levelised cost", number(result.levelised_cost_per_mwh, 0, f"{currency}/MWh")),
         Figure("Cycles a year", number(result.cycles_per_year)),
     ]
-    return Report(result.name, answer, figures, _charts(result), [_table(result)], result.warnings)
+    return Report(result.name, answer, figures, appraisal_charts(result), [_table(result)], result.warnings)
 
 
 def _irr(label: str, returns: Returns) -> Figure:
@@ -36,7 +36,7 @@ def _irr(label: str, returns: Returns) -> Figure:
     return Figure(label, percent(returns.irr, 1), remark)
 
 
-def _charts(result: EconomicsResult) -> list[Chart]:
+def appraisal_charts(result: EconomicsResult) -> list[Chart]:
     years, unit = [year.year for year in result.years], f"Million {result.currency}"
     flow = [year.project_cash_flow / 1e6 for year in result.years]
     cash = [

@@ -8,6 +8,7 @@ from app.schema import Notice
 from app.series.table import Record, Table
 from app.web.charts import THERMAL, Chart, Positions, Trace
 from app.web.formatting import number, percent
+from app.web.heat_map import HeatMap
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Report:
     name: str
     answer: str
     figures: Sequence[Figure]
-    charts: Sequence[Chart]
+    charts: Sequence[Chart | HeatMap]
     tables: Sequence[Table]
     """Made by `page_table`."""
     warnings: Sequence[Notice] = ()

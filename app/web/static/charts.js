@@ -17,7 +17,7 @@ function drawChart(element) {
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1f2933" },
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
       margin: { l: 64, r: 24, t: 28, b: 40 },
-      hovermode: "x unified",
+      hovermode: layout.hovermode ?? "x unified",
       hoverlabel: { namelength: -1 },
       uirevision: "kept", // A refresh leaves the zoom as the reader set it.
     },

@@ -14,7 +14,7 @@ MAX_STEPS = 110_000
 Objective = Literal["revenue", "peak_shaving", "renewable_absorption"]
 BillingPeriod = Literal["horizon", "month", "day"]
 _Profile = Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_STEPS)]
-_Prices = Annotated[list[Number], Field(min_length=1, max_length=MAX_STEPS)]
+Prices = Annotated[list[Number], Field(min_length=1, max_length=MAX_STEPS)]
 _NEEDS = {"revenue": "price_per_mwh", "peak_shaving": "load_mw", "renewable_absorption": "renewable_mw"}
 
 
@@ -25,10 +25,10 @@ class SiteCase(Schema):
     start: Moment | None = None
     """The start of the first step. It labels the result, and places the billing periods."""
     step_seconds: Annotated[int, Field(ge=60, le=86400)]
-    price_per_mwh: _Prices | None = None
+    price_per_mwh: Prices | None = None
     import_fee_per_mwh: NonNegative = 0.0
     """Added to the price of energy that is drawn from the grid."""
-    import_price: Number | _Prices | None = None
+    import_price: Number | Prices | None = None
     """Per MWh drawn from the grid. It replaces the price plus the fee."""
     load_mw: _Profile | None = None
     renewable_mw: _Profile | None = None

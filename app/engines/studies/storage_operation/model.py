@@ -1,7 +1,7 @@
 """The optimisation model of one asset on its site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,13 @@ def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elasti
     """`elastic` adds a slack variable to each limit that can make the case infeasible."""
     model = ConcreteModel()
     model.asset = Block()
+    # The energy capacity, as a share of the ratings'. It is 1 unless a `SizeSweep` changes its bounds.
+    model.energy_share = Var(bounds=(1, 1))
+    initial_soc = case.asset.initial_soc * model.energy_share
     # Discharging while output is curtailed would only turn curtailment into losses.
     discharge_limit = (site.export_limit_mw - np.minimum(site.net_mw, site.export_limit_mw)).tolist()
-    store = add_store(
-        model.asset, ratings, case.asset.initial_soc, case.hours, [np.inf] * case.steps, discharge_limit
-    )
+    store = add_store(model.asset, ratings, initial_soc, case.hours, [np.inf] * case.steps, discharge_limit)
+    store = replace(store, initial_mwh=case.asset.initial_soc * ratings.energy_mwh)
     store.add_modes(_steps_where_overlap_pays(case, site, ratings))
     add_slacks(model, case.steps, elastic)
     either_ors = add_connection(model, case, site, store, elastic)
@@ -49,7 +51,7 @@ def build_operation(case: OperationCase, site: Site, ratings: Ratings, *, elasti
     require_final_soc(model, case, store)
     net_cost = running_cost(model, case, site, store)
     if isinstance(case.asset, BatteryAsset) and case.asset.ageing and not elastic:
-        net_cost += add_cycle_ageing(model, case.asset.ageing, case.asset.initial_soc, store)
+        net_cost += add_cycle_ageing(model, case.asset.ageing, initial_soc, store)
     return Operation(model, store, either_ors, net_cost)
 
 
@@ -90,7 +92,7 @@ def require_final_soc(model: ConcreteModel, case: OperationCase, store: Store) -
     """Eqs. 6, 21 and 29, on the stored energy so that losses count."""
     soc = case.asset.initial_soc if case.final_soc is None else case.final_soc
     reached = store.stored[case.steps - 1] + model.final_shortage - model.final_excess
-    model.final_soc = Constraint(expr=reached == soc * store.ratings.energy_mwh)
+    model.final_soc = Constraint(expr=reached == soc * store.ratings.energy_mwh * model.energy_share)
 
 
 def running_cost(model: ConcreteModel, case: OperationCase, site: Site, store: Store) -> Any:
@@ -113,7 +115,7 @@ def running_cost(model: ConcreteModel, case: OperationCase, site: Site, store: S
     return case.hours * per_hour + case.demand_charge_per_mw * (billed_mw - site.billed_mw(export_mw))
 
 
-def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: float, store: Store) -> Any:
+def add_cycle_ageing(model: ConcreteModel, ageing: Ageing, initial_soc: Any, store: Store) -> Any:
     """The cost of the schedule's rainflow cycles (Eq. 10), exact for a convex damage curve.
 
     The curve is a sum of terms slope * max(depth - width, 0). For each term, a follower tracks the stored

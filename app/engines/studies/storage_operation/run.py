@@ -26,6 +26,11 @@ def run_operation(case: OperationCase, report: Report = unreported) -> Operation
     site, ratings = site_of(case), case.asset.ratings()
     schedule = find_schedule(case, site, ratings, report)
     report(Progress(fraction=0.95, detail="Checking the schedule"))
+    return describe_schedule(case, site, schedule)
+
+
+def describe_schedule(case: OperationCase, site: Site, schedule: Schedule) -> OperationResult:
+    ratings = case.asset.ratings()
     power, soc = schedule.power_mw.tolist(), schedule.soc.tolist()
     curtailed = schedule.curtailed_mw
     grid = site.net_mw - curtailed + schedule.power_mw

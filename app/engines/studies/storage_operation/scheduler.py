@@ -1,6 +1,7 @@
 """Solve the model of one asset, or say which limit makes that impossible."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,10 +37,19 @@ class Schedule:
 def find_schedule(case: OperationCase, site: Site, ratings: Ratings, report: Report) -> Schedule:
     budget = TimeBudget(case.time_limit_s, report)
     operation = build_operation(case, site, ratings)
+    with naming_the_limit(case, site, budget.deadline):
+        return read_schedule(case, site, operation, _solve(case, site, operation, budget))
+
+
+@contextmanager
+def naming_the_limit(case: OperationCase, site: Site, deadline: Deadline) -> Iterator[None]:
     try:
-        outcome = _solve(case, site, operation, budget)
+        yield
     except Infeasible:
-        raise Infeasible("infeasible", _why_infeasible(case, site, ratings, budget.deadline)) from None
+        raise Infeasible("infeasible", _why_infeasible(case, site, case.asset.ratings(), deadline)) from None
+
+
+def read_schedule(case: OperationCase, site: Site, operation: Operation, outcome: Outcome) -> Schedule:
     power_mw = operation.store.power_mw()
     return Schedule(
         outcome, power_mw, operation.store.soc(), curtailed_mw(operation.model, case, site, power_mw)
@@ -68,10 +78,13 @@ def _solve(case: OperationCase, site: Site, operation: Operation, budget: TimeBu
 
 
 def _minimise(operation: Operation, cost: Any, budget: SearchBudget, known_modes: Fixed = ()) -> Outcome:
-    model, store = operation.model, operation.store
-    model.del_component("cost")
-    model.cost = Objective(expr=cost)
-    problem = Problem(model)
+    operation.model.del_component("cost")
+    operation.model.cost = Objective(expr=cost)
+    return search(operation, Problem(operation.model), budget, known_modes)
+
+
+def search(operation: Operation, problem: Problem, budget: SearchBudget, known_modes: Fixed = ()) -> Outcome:
+    store = operation.store
 
     def repair() -> Outcome | None:
         """Keep the relaxed solution where it is feasible, and search only around the other steps."""
