@@ -183,7 +183,12 @@ class _PriceTaker:
             for t, start in enumerate(add_soc_balance(self.model, stored, plant.initial_mwh, changes)):
                 after_full_call = start + self._stored_mwh(t, sign)
                 rows.add(after_full_call >= plant.min_mwh if sign > 0 else after_full_call <= plant.max_mwh)
-            if sign > 0:
+            if sign > 0 and plant.reserve_both_ways and not forecast.scenarios:
+                # Calls in both directions are equally likely. Ending full enough after up calls alone
+                # would leave no room to sell both ways.
+                uncalled = sum(self._stored_mwh(t, 0.0) for t in self._periods)
+                rows.add(plant.initial_mwh + uncalled >= plant.final_mwh)
+            elif sign > 0:
                 stored[-1].setlb(plant.final_mwh)
 
     def _running_cost(self, state: int) -> float:

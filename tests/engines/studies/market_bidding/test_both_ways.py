@@ -25,17 +25,32 @@ def test_an_idle_battery_sells_up_and_down_together_only_if_allowed():
     assert (both.claimed_profit, flat_day(False, 0).claimed_profit) == pytest.approx((24 * 200, 24 * 100))
 
 
-@pytest.mark.slow
-def test_with_calls_the_option_still_sells_both_ways_and_earns_more():
+def most_sold(mwh_per_mw):
+    """In one direction: in each hour, as much as the energy that is left could back for a full call."""
+    left_mwh, sold = 20, 0
+    for _ in range(24):
+        mw = min(10, left_mwh / mwh_per_mw)
+        left_mwh, sold = left_mwh - 0.1 * mw * mwh_per_mw, sold + mw
+    return sold
+
+
+def test_with_calls_it_sells_both_ways_as_far_as_calls_in_either_direction_allow():
     both = flat_day(True, 0.1)
-    assert any(up and down for up, down in zip(both.awards.up_mw, both.awards.down_mw, strict=True))
-    assert both.claimed_profit > flat_day(False, 0.1).claimed_profit
+    up, down = np.array(both.awards.up_mw), np.array(both.awards.down_mw)
+    assert (np.minimum(up, down) > 1).sum() >= 12
+    # 20 MWh are stored and 20 are free, and a tenth of each award may be called all day in one direction.
+    assert 0.1 * up.sum() / 0.95 <= 20 + 1e-6
+    assert 0.1 * down.sum() * 0.95 <= 20 + 1e-6
+    assert both.claimed_profit == pytest.approx(10 * (up.sum() + down.sum()), abs=1)
+    by_hand = sum(most_sold(mwh_per_mw) for mwh_per_mw in (1 / 0.95, 0.95))
+    assert both.claimed_profit == pytest.approx(10 * by_hand, rel=0.005)
 
 
 def test_soc_holds_whatever_part_of_a_reversing_award_is_called():
     losses = {"charge_efficiency": 0.8, "discharge_efficiency": 0.7}
     battery = plant(energy_mwh=150, initial_soc=0.5, final_soc=0.1, reserve_both_ways=True, **losses)
     prices = {"energy_price_per_mwh": [10, 60, 15], "up_price_per_mwh": 50, "down_price_per_mwh": 45}
+    prices["scenarios"] = [{"name": "calm", "real_time_price_per_mwh": [10, 60, 15]}]
     won = run(mode="price_taker", plant=battery, forecast=prices).awards
     net = np.subtract(won.discharge_mw, won.charge_mw)
     assert ((net + won.up_mw > 0) & (net - won.down_mw < 0)).any()
