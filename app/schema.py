@@ -14,10 +14,12 @@ END_OF_CALENDAR = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 _MAX_FAULTS_LISTED = 20
 
 STATION_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+PRODUCT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"
 _ONE_LINE, _CURRENCY = r"^[^\x00-\x1f\x7f]*$", r"^[A-Z]{3}$"
 _CLOCK, _CLOCK_OR_END = r"^([01][0-9]|2[0-3]):[0-5][0-9]$", r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 _IN_WORDS = {
     STATION_ID_PATTERN: "up to 64 letters, digits, dots, dashes and underscores, led by a letter or digit",
+    PRODUCT_PATTERN: "up to 40 letters, digits, dashes and underscores, led by a letter or digit",
     _ONE_LINE: "one line, with no tab or other control character",
     _CURRENCY: "three capital letters, such as CNY",
     _CLOCK: "a time from 00:00 to 23:59",
@@ -50,6 +52,7 @@ Moment = Annotated[datetime, AwareDatetime, AfterValidator(_within_calendar)]
 Day = Annotated[date, AfterValidator(_within_calendar)]
 Text = Annotated[str, Field(min_length=1, max_length=200, pattern=_ONE_LINE)]
 StationId = Annotated[str, Field(pattern=STATION_ID_PATTERN)]
+ProductName = Annotated[str, Field(pattern=PRODUCT_PATTERN)]
 Currency = Annotated[str, Field(pattern=_CURRENCY)]
 ClockTime = Annotated[str, Field(pattern=_CLOCK)]
 ClockTimeOrEnd = Annotated[str, Field(pattern=_CLOCK_OR_END)]

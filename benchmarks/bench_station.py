@@ -39,7 +39,8 @@ def solves() -> Iterator[Figure]:
         hour_ahead = briefing(config, soc=0.7, earlier=[plan]).hour_ahead(plan.droop_coefficient)
         for name, case in (("day-ahead", day_ahead), ("hour-ahead", hour_ahead)):
             taken = median_seconds(lambda case=case: make_schedule(case), 30)
-            yield Figure(f"Warm {name} solve, {strategy}, 96 steps", taken * 1000, "ms", at_most=100)
+            most = 10 if name == "hour-ahead" else 100
+            yield Figure(f"Warm {name} solve, {strategy}, 96 steps", taken * 1000, "ms", at_most=most)
     negative = briefing(station(), price=np.where(np.arange(96) // 32 == 1, -50.0, 600.0)).day_ahead()
     taken = median_seconds(lambda: make_schedule(negative), 3)
     yield Figure("Warm day-ahead solve, eight hours of one negative price", taken * 1000, "ms")

@@ -7,8 +7,8 @@ from fastapi import Body, Response
 from app.api.downloads import FILE_RESPONSES, Format, TableName, attachment, file_format
 from app.api.job_answers import TheJobStart
 from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router, read_briefly
-from app.operations.downloads import download_plan
-from app.operations.plans import setpoint, versions
+from app.operations.downloads import download_offers, download_plan
+from app.operations.plans import offers, setpoint, versions
 from app.operations.plans.requests import DayAheadRequest, HourAheadRequest, request_plan
 from app.schema import Day
 from app.store.jobs import Job
@@ -70,6 +70,19 @@ def get_plan(
     """The plan in force: each step from the newest version that covers it. `date` defaults to today."""
     as_file, plan = file_format(format, table), versions.get_plan(context, caller, station_id, date)
     return attachment(download_plan(plan, as_file, table)) if as_file else plan
+
+
+@router.get("/stations/{station_id}/offers", response_model=offers.Offers, responses=FILE_RESPONSES)
+def get_offers(
+    context: TheContext,
+    caller: TheCaller,
+    station_id: StationPath,
+    date: Day | None = None,
+    format: Format = "json",
+) -> offers.Offers | Response:
+    """Reserve offers, each with the least price that it is worth. `date` defaults to tomorrow."""
+    found = offers.get_offers(context, caller, station_id, date)
+    return found if format == "json" else attachment(download_offers(found, format))
 
 
 @router.get("/stations/{station_id}/plans")

@@ -75,7 +75,7 @@ class Demo:
         frequency = self._grid.frequency(self._fed_until, until)
         if not len(frequency):
             return
-        response = station.pfr.past_deadband(frequency.value - station.pfr.nominal_hz)
+        response = station.regulation.past_deadband(frequency.value - station.regulation.nominal_hz)
         hours, setpoint = FREQUENCY_STEP_SECONDS / 3600, None
         soc, power = np.empty(len(frequency)), np.empty(len(frequency))
         for index, at in enumerate(map(from_ms, frequency.time)):

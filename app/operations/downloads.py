@@ -10,12 +10,15 @@ from app.errors import NotFound
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs import control
+from app.operations.plans.offers import Offers, StandingOffer
 from app.operations.plans.versions import Plan, PlanStep
 from app.operations.stations.series import StoredSeries, span_end
 from app.series.export import to_csv, to_xlsx
 from app.series.grid import from_ms
 from app.series.kinds import SeriesKind
 from app.series.table import Cell, Table
+
+_OF_THE_DAY = ["droop_coefficient", "gain_mw_per_hz", "currency"]
 
 DownloadFormat = Literal["csv", "xlsx"]
 MEDIA_TYPES: dict[DownloadFormat, str] = {
@@ -70,15 +73,25 @@ def download_result(
     return download_tables(f"{study.name}-{job_id}", tables, file_format, table)
 
 
+def download_offers(offers: Offers, file_format: DownloadFormat) -> Download:
+    table = Table.from_records("offers", list(StandingOffer.model_fields), list(map(dict, offers.offers)))
+    return download_tables(f"offers-{offers.station_id}-{offers.date}", [table], file_format, None)
+
+
 def plan_tables(plan: Plan) -> list[Table]:
     # A step's row is enough to follow it, so it carries the day's droop too.
-    own, shared = list(PlanStep.model_fields), ["droop_coefficient", "gain_mw_per_hz", "currency"]
-    steps = [
-        [*(getattr(step, name) for name in own), *(getattr(plan, name) for name in shared)]
+    records = [
+        {**dict(step), **{name: getattr(plan, name) for name in _OF_THE_DAY}}
+        | {f"reserves.{name}": mw for name, mw in step.reserves.items()}
         for step in plan.steps
     ]
+    # Columns are only ever added at the end, for those who read them by position.
+    first = [name for name, field in PlanStep.model_fields.items() if field.is_required()] + _OF_THE_DAY
+    columns = list(dict.fromkeys(name for names in (first, *records) for name in names if name != "reserves"))
     whole = [
-        name for name in Plan.model_fields if name not in ("steps", "expected", "warnings", "violations")
+        name
+        for name in Plan.model_fields
+        if name not in ("steps", "expected", "warnings", "violations", "offers")
     ]
     summary: list[list[Cell]] = [[name, getattr(plan, name)] for name in whole]
     summary += [[f"expected_{name}", value] for name, value in plan.expected]
@@ -88,7 +101,7 @@ def plan_tables(plan: Plan) -> list[Table]:
         for notice in found
     ]
     return [
-        Table("steps", own + shared, steps),
+        Table("steps", columns, [[record.get(name) for name in columns] for record in records]),
         Table("summary", ["field", "value"], summary),
         Table("notices", ["level", "code", "detail"], notices),
     ]
@@ -97,7 +110,7 @@ def plan_tables(plan: Plan) -> list[Table]:
 def series_table(series: StoredSeries) -> Table:
     """The header names the unit in a form that the file reader knows, so the table can be sent again."""
     samples, zone = series.samples, series.station.zone
-    unit = series.unit.lower().replace("/", "_per_").replace("·", "_")
+    unit = series.unit.lower().replace("/mw/h", "/mwh").replace("/", "_per_").replace("·", "_")
     columns: dict[str, Sequence[Cell]] = {
         "time": [from_ms(ms).astimezone(zone) for ms in samples.time.tolist()]
     }

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Annotated
 from zoneinfo import available_timezones
 
@@ -12,6 +12,7 @@ from pydantic import AfterValidator
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -36,6 +37,16 @@ def from_ms(milliseconds: int | np.integer) -> datetime:
     return _EPOCH + int(milliseconds) * _MILLISECOND
 
 
+def filled(values: Floats, missing: float = 0.0) -> Floats:
+    """With a number in place of each NaN. It is several times quicker than `np.nan_to_num`."""
+    return np.where(np.isnan(values), missing, values)
+
+
+def with_nulls(values: Floats) -> list[float | None]:
+    missing = np.isnan(values)
+    return list((np.where(missing, None, values) if missing.any() else values).tolist())  # type: ignore[call-overload]
+
+
 def in_zone(moment: datetime, zone: tzinfo) -> datetime:
     """The moment with the zone's offset fixed.
 
@@ -58,13 +69,14 @@ class TimeGrid:
     step_seconds: int
     count: int
 
-    @classmethod
-    def local_day(cls, day: date, zone: tzinfo, step_seconds: int) -> "TimeGrid":
+    @staticmethod
+    @lru_cache(maxsize=1024)
+    def local_day(day: date, zone: tzinfo, step_seconds: int) -> "TimeGrid":
         start = local_moment(day, time(), zone)
         end = local_moment(day + timedelta(days=1), time(), zone)
-        return cls(start, step_seconds, (end - start) // timedelta(seconds=step_seconds))
+        return TimeGrid(start, step_seconds, (end - start) // timedelta(seconds=step_seconds))
 
-    @property
+    @cached_property
     def step(self) -> timedelta:
         return timedelta(seconds=self.step_seconds)
 
@@ -72,7 +84,7 @@ class TimeGrid:
     def step_hours(self) -> float:
         return self.step_seconds / 3600
 
-    @property
+    @cached_property
     def end(self) -> datetime:
         return self.time(self.count)
 

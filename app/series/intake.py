@@ -247,7 +247,11 @@ def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[
 
 
 def _price_scale_warning(samples: Samples, upload: Upload, expected: Expectation) -> list[Notice]:
-    if expected.kind is not SeriesKind.PRICE or upload.unit or not looks_per_kwh(samples.value):
+    if (
+        expected.kind not in (SeriesKind.PRICE, SeriesKind.IMPORT_PRICE)
+        or upload.unit
+        or not looks_per_kwh(samples.value)
+    ):
         return []
     detail = (
         f"Every price is below {PRICE_PER_KWH_BELOW:g}, and was stored as {expected.currency}/MWh. "

@@ -24,6 +24,12 @@ def integrals(spans: Samples, edges_ms: Ints, *columns: Floats) -> list[Floats]:
 
 def step_means(spans: Samples, edges_ms: Ints, *, fill: Floats | None = None) -> Floats:
     """The mean over each step, weighted by time. `fill` gives each step's value for what is uncovered."""
+    if np.array_equal(spans.time, edges_ms[: len(spans)]) and np.array_equal(
+        spans.end, edges_ms[1 : len(spans) + 1]
+    ):
+        # One value for each of the first steps, which is the usual case.
+        rest = np.full(len(edges_ms) - 1, np.nan) if fill is None else fill
+        return np.concatenate([spans.value, rest[len(spans) :]]).round(9)
     seconds = np.diff(edges_ms) / 1000
     covered, total = integrals(spans, edges_ms, np.ones(len(spans)), spans.value)
     uncovered = seconds - covered

@@ -31,6 +31,11 @@ def early_track(kind: SeriesKind) -> str:
     return f"{kind}.early"
 
 
+def offer_track(product: str) -> str:
+    """The MW that plans offered of a reserve product. `sigma` holds the least price worth selling at."""
+    return f"reserve_offer.{product}"
+
+
 class Tracks(Protocol):
     def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
         """At least the entries that touch this range."""
@@ -44,6 +49,11 @@ class MemoryTracks:
         self._tracks = {name: s[np.argsort(s.time, kind="stable")] for name, s in tracks.items() if len(s)}
         self._longest_ms = {name: int(s.duration.max()) for name, s in self._tracks.items()}
 
+    def with_more(self, tracks: Mapping[str, Samples]) -> "MemoryTracks":
+        more = MemoryTracks(tracks)
+        more._tracks, more._longest_ms = self._tracks | more._tracks, self._longest_ms | more._longest_ms
+        return more
+
     def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
         if track not in self._tracks:
             return Samples.join([])
@@ -52,10 +62,11 @@ class MemoryTracks:
         return samples[first:last]
 
     def backwards(self, track: str, at_ms: int) -> Iterator[Samples]:
-        samples = self._tracks.get(track, Samples.join([]))
+        if (samples := self._tracks.get(track)) is None:
+            return
         last = int(np.searchsorted(samples.time, at_ms, side="right"))
         while last:
-            first = int(np.searchsorted(samples.time, samples.time[max(0, last - 1000)]))
+            first = int(np.searchsorted(samples.time, samples.time[max(0, last - 16)]))
             yield samples[first:last]
             last = first
 

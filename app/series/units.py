@@ -8,7 +8,7 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.series.grid import Floats, Ints
-from app.series.kinds import SeriesKind
+from app.series.kinds import RESERVE_PRICE, SeriesKind
 from app.series.upload import ask, ask_step
 
 PRICE_PER_KWH_BELOW = 3.0
@@ -140,7 +140,9 @@ def in_latin(text: str) -> str:
 
 
 def stored_unit(kind: SeriesKind, currency: str) -> str:
-    return f"{currency}/MWh" if kind is SeriesKind.PRICE else _STORED.get(kind, "MW")
+    if kind.family == RESERVE_PRICE:
+        return f"{currency}/MW/h"
+    return f"{currency}/MWh" if kind.is_price else _STORED.get(kind, "MW")
 
 
 def is_money(kind: SeriesKind) -> bool:
@@ -166,7 +168,9 @@ def conversion(kind: SeriesKind, unit: str | None, currency: str) -> Conversion:
         whole = conversion(kind, scaled[2], currency)
         return replace(whole, divisor=whole.divisor / float(scaled[1]))
     name = _normal(unit)
-    if kind is SeriesKind.PRICE:
+    if kind.family == RESERVE_PRICE:
+        return _price_conversion(re.sub("w/(h|hr|hour)$", "wh", name), unit, currency)
+    if kind.is_price:
         return _price_conversion(name, unit, currency)
     if kind in _PLAIN:
         if name in _PLAIN[kind]:

@@ -44,8 +44,10 @@ class SeriesView:
         parts = [self.spans(kind, start_ms, end_ms), as_spans(standing)]
         if early and len(ahead := self._known(self.tracks.between(early_track(kind), start_ms, end_ms))):
             parts.append(unretracted(newest_samples(ahead)))
-        spans = lowest_spans(Samples.join(parts))
-        return spans.where((spans.end > start_ms) & (spans.time < end_ms)) if len(spans) else spans
+        if not len(spans := Samples.join(parts)):
+            return spans
+        spans = lowest_spans(spans)
+        return spans.where((spans.end > start_ms) & (spans.time < end_ms))
 
     def held(self, kind: SeriesKind, start: datetime, end: datetime) -> Samples:
         """Measurements as spans, with the one that is in force at the start."""
@@ -90,4 +92,8 @@ class SeriesView:
         return Samples.join([])
 
     def _known(self, samples: Samples) -> Samples:
-        return samples if self.as_of is None else samples.where(samples.issued <= to_ms(self.as_of))
+        return (
+            samples
+            if self.as_of is None or not len(samples)
+            else samples.where(samples.issued <= to_ms(self.as_of))
+        )

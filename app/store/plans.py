@@ -31,7 +31,7 @@ class PlanSummary(Schema):
     """The plan used no measurement from after this."""
     droop_coefficient: float
     trigger: str
-    """What asked for it: `request`, `timer`, `limit`, `soc`, `hold` or `settings`."""
+    """`request`, `timer`, `limit`, `soc`, `hold`, `settings`, `price`, `forecast` or `reserve`."""
     job_id: str | None
     created_at: datetime
 

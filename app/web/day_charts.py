@@ -2,18 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
 from app.engines.station.accounts.settlement import Settlement
 from app.engines.station.config import Station
-from app.engines.station.scheduling.inputs import with_nulls
 from app.operations.plans.versions import Plan
-from app.series.grid import TimeGrid
+from app.series.grid import TimeGrid, with_nulls
 from app.series.resample import step_means
 from app.series.samples import Samples
 from app.web import charts
 from app.web.charts import Chart, Trace, Values, limit, percents
+
+_PRODUCT_COLOURS = (
+    charts.PLAN,
+    charts.PRICE,
+    charts.RENEWABLE,
+    charts.PURPLE,
+    charts.ACTUAL,
+    charts.DAY_AHEAD,
+)
 
 
 def day_charts(
@@ -22,7 +31,7 @@ def day_charts(
     # The day may have been planned before the station's step length changed.
     seconds = round(settlement.steps[1].start.timestamp() - settlement.steps[0].start.timestamp())
     grid = TimeGrid.local_day(settlement.date, station.zone, seconds)
-    battery, pfr = station.battery, station.pfr
+    battery, pfr = station.battery, station.regulation
     planned = {step.start: step for step in plan.steps} if plan else {}
 
     def settled(name: str) -> Values:
@@ -60,6 +69,8 @@ def day_charts(
         over("Forecast", with_nulls(step_means(forecast, grid.edges_ms)), charts.RENEWABLE),
         over("Output", settled("renewable_mw"), charts.ACTUAL),
     ]
+    if station.is_curtailable:
+        renewable.append(over("Limit", from_plan("renewable_limit_mw"), charts.PLAN))
     reach = 1.1 * float(np.abs(frequency.value - pfr.nominal_hz).max(initial=max(pfr.deadband_hz, 0.05)))
     edge = Trace("Deadband", pfr.nominal_hz + pfr.deadband_hz, charts.GREY, dashed=True)
     hertz = [
@@ -72,17 +83,23 @@ def day_charts(
     def chart(title: str, unit: str, traces: Sequence[Trace], decimals: int = 2) -> Chart:
         return replace(frame, title=title, y_title=unit, traces=traces, decimals=decimals)
 
-    return [
+    reserves = [
+        over(product.name, [step.reserves.get(product.name) for step in settlement.steps], colour)
+        for product, colour in zip(station.reserves, cycle(_PRODUCT_COLOURS))
+    ]
+    drawn = [
         chart("Battery power", "MW, discharge positive", power),
         replace(chart("State of charge", "%", soc, 1), y_range=(0, 100)),
         chart("Price", f"{station.currency}/MWh", [over("Price", settled("price"), charts.PRICE)], 1),
-        chart("Wind power" if station.renewable.kind == "wind" else "PV power", "MW", renewable),
-        replace(
-            chart("Grid frequency", "Hz", hertz, 3),
-            wide=True,
-            y_range=(pfr.nominal_hz - reach, pfr.nominal_hz + reach),
-        ),
     ]
+    if station.renewable:
+        drawn.append(chart("Wind power" if station.renewable.kind == "wind" else "PV power", "MW", renewable))
+    if reserves:
+        drawn.append(chart("Reserves sold", "MW", reserves, 1))
+    if station.answers_frequency:
+        span = (pfr.nominal_hz - reach, pfr.nominal_hz + reach)
+        drawn.append(replace(chart("Grid frequency", "Hz", hertz, 3), wide=len(drawn) % 2 == 0, y_range=span))
+    return drawn
 
 
 def _frame(station: Station, grid: TimeGrid, settlement: Settlement) -> Chart:

@@ -10,9 +10,10 @@ from pydantic import Field
 from app.api.downloads import attachment
 from app.api.routing import StationPath
 from app.errors import NotFound
-from app.operations.downloads import DownloadFormat, download_plan
+from app.operations.downloads import DownloadFormat, download_offers, download_plan
 from app.operations.jobs.control import get_job
 from app.operations.plans import holds
+from app.operations.plans.offers import get_offers
 from app.operations.plans.requests import DayAheadRequest, HourAheadRequest, request_plan
 from app.operations.plans.versions import get_plan, list_plans
 from app.operations.stations.series import read_series
@@ -72,6 +73,11 @@ def station_day(
 @router.get("/stations/{station_id}/plan")
 def plan_file(visit: TheVisit, station_id: StationPath, date: Day, format: DownloadFormat) -> Response:
     return attachment(download_plan(get_plan(visit.context, visit.caller, station_id, date), format))
+
+
+@router.get("/stations/{station_id}/offers")
+def offers_file(visit: TheVisit, station_id: StationPath, date: Day) -> Response:
+    return attachment(download_offers(get_offers(visit.context, visit.caller, station_id, date), "csv"))
 
 
 @router.post("/stations/{station_id}/day-ahead")

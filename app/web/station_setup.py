@@ -33,9 +33,14 @@ _GROUPS = {
         Input("timezone", "Time zone", "Sets the station's day", is_number=False),
         Input("currency", "Currency", "Three capitals", is_number=False),
         Input("renewable.kind", "Plant", is_number=False, choices=("wind", "pv")),
-        Input("renewable.rated_power_mw", "Rated power, MW"),
+        Input("renewable.rated_power_mw", "Rated power, MW", "Empty for a battery alone"),
+        Input(
+            "renewable.curtailable", "Follows a limit from ISDC", is_number=False, choices=("False", "True")
+        ),
+        Input("renewable.premium_per_mwh", "Premium per MWh"),
         Input("export_limit_mw", "Export limit, MW"),
         Input("import_limit_mw", "Import limit, MW", "0 charges from the plant only"),
+        Input("import_fee_per_mwh", "Import fee per MWh"),
     ],
     "Battery": [
         Input("battery.power_mw", "Power, MW"),
@@ -46,13 +51,14 @@ _GROUPS = {
         Input("battery.discharge_efficiency", "Discharge efficiency"),
         Input("battery.ramp_mw_per_step", "Ramp, MW per step", "Empty for no limit"),
         Input("battery.wear_cost_per_mwh", "Wear cost per MWh", "Charged plus discharged"),
+        Input("battery.max_cycles_per_day", "Most cycles a day", "Empty for no cap"),
     ],
     "Frequency regulation": [
         Input("pfr.nominal_hz", "Nominal frequency, Hz"),
         Input("pfr.deadband_hz", "Deadband, Hz"),
         Input("pfr.deadband_mode", "Deadband mode", is_number=False, choices=("offset", "step")),
         Input("pfr.droop_min", "Lowest droop coefficient", "A grid obligation"),
-        Input("pfr.droop_max", "Highest droop coefficient", "0 turns regulation off"),
+        Input("pfr.droop_max", "Highest droop coefficient", "Empty for no droop service"),
         Input("pfr.fallback_droop", "Fallback droop", "Empty for the last planned"),
         Input("pfr.max_deviation_hz", "Largest deviation, Hz", "Empty to learn it from history"),
         Input("pfr.revenue_per_droop_day", "Revenue per droop per day"),
@@ -116,6 +122,8 @@ def _save(visit: Visit, station_id: str | None) -> Response:
             )
         for entry in _INPUTS:
             _set(fields, entry, texts[entry.path])
+        for group, path in (("renewable", "renewable.rated_power_mw"), ("pfr", "pfr.droop_max")):
+            fields[group] = fields[group] if texts[path] else None
         put_station(context, caller, chosen_id, parse_data(StationBody, {**fields, "tariff": tariff}))
     except (InvalidInput, Conflict) as error:
         return _form(visit, station_id, texts, tariff, error)
@@ -124,7 +132,9 @@ def _save(visit: Visit, station_id: str | None) -> Response:
 
 def _set(fields: dict[str, Any], entry: Input, text: str) -> None:
     group, _, name = entry.path.rpartition(".")
-    target = fields.setdefault(group, {}) if group else fields
+    if group and not fields.get(group):
+        fields[group] = {}
+    target = fields[group] if group else fields
     if not text:
         target.pop(name, None)
     else:
@@ -141,7 +151,7 @@ def _as_text(fields: dict[str, Any]) -> tuple[dict[str, str], list[dict[str, str
         f"{g}.{k}": v for g, group in fields.items() if isinstance(group, dict) for k, v in group.items()
     }
     tariff = [{name: text(period[name]) for name in _TARIFF_FIELDS} for period in fields["tariff"]]
-    return {entry.path: text(flat[entry.path]) for entry in _INPUTS} | {"id": ""}, tariff
+    return {entry.path: text(flat.get(entry.path)) for entry in _INPUTS} | {"id": ""}, tariff
 
 
 def _form(

@@ -3,6 +3,7 @@
 from fastapi import Response
 
 from app.api.routing import StationPath
+from app.engines.station.commitments import award_kind, price_kind
 from app.errors import InvalidInput, TooLarge
 from app.operations.stations.ingest import UploadedFile, ingest
 from app.operations.stations.settings import get_station
@@ -22,7 +23,8 @@ class _Choice(Schema):
 def upload_page(visit: TheVisit, station_id: StationPath) -> Response:
     visit.caller.require("operate", station_id)
     station = get_station(visit.context, visit.caller, station_id)
-    return visit.page("upload.html", station=station, kinds=list(SeriesKind))
+    of_reserves = [kind(product.name) for product in station.reserves for kind in (price_kind, award_kind)]
+    return visit.page("upload.html", station=station, kinds=[*SeriesKind, *of_reserves])
 
 
 @router.post("/stations/{station_id}/upload")

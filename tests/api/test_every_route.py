@@ -10,7 +10,10 @@ RULES = {
         ("GET", STATION + tail): ("read", True)
         for tail in ("", "/status", "/settlement", "/hold", "/series/{kind}", "/alarms")
     },
-    **{("GET", STATION + tail): ("read", True) for tail in ("/setpoint", "/droop", "/plan", "/plans")},
+    **{
+        ("GET", STATION + tail): ("read", True)
+        for tail in ("/setpoint", "/droop", "/plan", "/plans", "/offers")
+    },
     ("GET", STATION + "/plans/{plan_id}"): ("read", True),
     **{(method, STATION): ("admin", True) for method in ("PUT", "DELETE")},
     ("DELETE", STATION + "/series/{kind}"): ("operate", True),
@@ -36,6 +39,7 @@ RULES = {
     ("DELETE", "/api/v1/webhooks/{webhook_id}"): ("admin", True),
     ("GET", "/api/v1/webhooks/{webhook_id}/deliveries"): ("admin", True),
 }
+QUERIES = {("DELETE", STATION + "/series/{kind}"): {"start": "2025-01-01T00:00Z", "end": "2025-01-02T00:00Z"}}
 ROLES = ["read", "operate", "admin"]
 
 
@@ -61,7 +65,9 @@ def test_every_route_admits_its_roles_and_no_other_and_no_key_of_another_station
             body = content["example"] if "example" in content else content["schema"]["examples"][0]
 
             def status(headers, route=route, body=body):
-                answer = api.http.request(route[0], route[1].format(**names), headers=headers, json=body)
+                answer = api.http.request(
+                    route[0], route[1].format(**names), headers=headers, json=body, params=QUERIES.get(route)
+                )
                 if answer.status_code == 202:
                     api.call("POST", f"/jobs/{answer.json()['id']}/cancel")
                 return (

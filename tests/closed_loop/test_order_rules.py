@@ -90,6 +90,18 @@ def check_single_readings(plant, status):
             assert status["soc"]["highest"] - status["soc"]["lowest"] < SOC_TOLERANCE
 
 
+def check_response(site, plant, setpoint, standing):
+    """Rule 5. A hold is obeyed, with an alarm."""
+    if setpoint["plan_id"] is None and setpoint["source"] != "hold":
+        return
+    needed_mw = abs(setpoint["power_mw"]) + setpoint["gain_mw_per_hz"] * site.plan()["max_response_hz"]
+    assert (
+        needed_mw <= plant.available_mw + 1e-5
+        or setpoint["power_mw"] == 0
+        or "response_does_not_fit" in standing
+    )
+
+
 def check_alarms(plant, standing):
     """Rule 6: each lasting fault has its alarm, unless another fault hides the evidence."""
     age, timely = plant.ages.get, not {"late", "eight hours ahead", "two minutes ahead"} & set(plant.ages)
@@ -144,6 +156,8 @@ def test_the_rules_for_orders_hold_whatever_the_telemetry_does(tmp_path, seed):
                 check_limits(plant, setpoint)
                 check_hold(hold, setpoint, now)
                 check_single_readings(plant, status)
+                if now.minute % 15 == 0:
+                    check_response(site, plant, setpoint, {alarm["code"] for alarm in status["alarms"]})
                 proven |= check_alarms(plant, {alarm["code"] for alarm in status["alarms"] if alarm["id"]})
             except AssertionError as error:
                 error.add_note(f"At {now}: {plant}\n{status}")

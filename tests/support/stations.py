@@ -8,7 +8,7 @@ import numpy as np
 from app.engines.station.config import Station
 from app.engines.station.orders.timeline import Timeline
 from app.engines.station.schedule import Schedule
-from app.engines.station.scheduling.inputs import Briefing
+from app.engines.station.scheduling.inputs import PlanInputs
 from app.engines.station.scheduling.planner import make_schedule
 from app.engines.station.scheduling.starting_point import Occasion
 from app.engines.station.synthetic import SyntheticGrid, synthetic_station
@@ -23,7 +23,7 @@ def station_json(**changes):
     """A change to `battery`, `pfr` or another group is merged into the group."""
     fields = synthetic_station("UTC").model_dump(mode="json")
     for name, value in changes.items():
-        fields[name] = {**fields[name], **value} if isinstance(value, dict) else value
+        fields[name] = {**(fields[name] or {}), **value} if isinstance(value, dict) else value
     return fields
 
 
@@ -52,7 +52,7 @@ def briefing(config, *, day=DAY, step=0, soc=0.5, earlier=(), history_days=3, **
         )
     timeline = Timeline([Made(schedule, schedule.effective_from) for schedule in earlier])
     occasion = Occasion(start, start, start, None if soc is None else (soc, start))
-    return Briefing(config, SeriesView(MemoryTracks(tracks)), timeline, occasion)
+    return PlanInputs(config, SeriesView(MemoryTracks(tracks)), timeline, occasion)
 
 
 def checked(case):

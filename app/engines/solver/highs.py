@@ -16,6 +16,7 @@ from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from app.engines.solver.budget import Deadline, Stopped, out_of_time, relative_gap
+from app.engines.solver.program import Program
 from app.errors import SolverFailure
 
 _Status = highspy.HighsModelStatus
@@ -165,17 +166,15 @@ class Problem:
         return [by_constraint.get(id(constraint), 0.0) for constraint in constraints]
 
     def _new_highs(self, options: Options, integer: Any, fixed: Fixed) -> highspy.Highs:
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, setting in {"output_flag": False, **options}.items():
-            if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
-                raise ValueError(f"HiGHS refused the option {name}={setting!r}")
+        highs = _configured(options)
         form, lower, upper = self._form, self.lower.copy(), self.upper.copy()
         for variable, value in fixed:
             if (index := self._column_of.get(id(variable))) is not None:
                 lower[index] = upper[index] = value
         rhs = np.asarray(form.rhs, dtype=np.float64)
         is_lower_bound = np.array([row.bound_type < 0 for row in form.rows], dtype=bool)
-        status = highs.passModel(
+        _pass_model(
+            highs,
             len(form.columns),
             len(form.rows),
             form.A.nnz,
@@ -192,10 +191,6 @@ class Problem:
             form.A.data,
             integer,
         )
-        if status == highspy.HighsStatus.kError:
-            raise SolverFailure(
-                "solver_failed", "HiGHS refused the model: a coefficient is out of its range."
-            )
         for cut in self._cuts:
             highs.addRow(cut.lower, np.inf, len(cut.columns), cut.columns, cut.coefficients)
         return highs
@@ -203,6 +198,60 @@ class Problem:
 
 def solve(model: ConcreteModel, options: Options | None = None, deadline: Deadline | None = None) -> Outcome:
     return Problem(model).solve(options, deadline=deadline)
+
+
+def solve_program(
+    program: Program, options: Options | None = None, start: Values | None = None
+) -> tuple[Outcome, Values]:
+    """`start` is a solution for the search to improve on."""
+    program = program.tightened()
+    free, binding = program.lower != program.upper, program.rows_that_can_bind()
+    kept, integer = binding[program.rows], program.integer[free]
+    counts = np.bincount(program.rows[kept], minlength=len(binding))[binding]
+    values = np.where(free, 0.0, program.lower)
+    offset = float(program.costs @ values)
+    if not free.any() and not binding.any():
+        return Outcome("optimal", offset, offset, 0.0), values
+    # After `tightened`, presolve pays only in a search.
+    for presolve in ("on", "off") if integer.any() else ("off", "on"):
+        highs = _configured({"presolve": presolve, **(options or {})})
+        _pass_model(
+            highs,
+            *(int(free.sum()), len(counts), int(kept.sum()), int(highspy.MatrixFormat.kRowwise)),
+            *(int(highspy.ObjSense.kMaximize), offset, program.costs[free]),
+            *(
+                program.lower[free],
+                program.upper[free],
+                program.row_lower[binding],
+                program.row_upper[binding],
+            ),
+            np.append(0, np.cumsum(counts)).astype(np.int32),
+            (np.cumsum(free) - 1)[program.columns[kept]].astype(np.int32),
+            *(program.values[kept], integer.astype(np.int32)),
+        )
+        if start is not None:
+            known = highspy.HighsSolution()
+            known.col_value = start[free].tolist()
+            highs.setSolution(known)
+        highs.run()
+        if highs.getModelStatus() in (_Status.kOptimal, *_STOPPED_EARLY):
+            break
+    outcome = _outcome(highs, bool(integer.any()), needs_bound=True)
+    values[free] = highs.getSolution().col_value
+    return outcome, values
+
+
+def _configured(options: Options) -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    for name, setting in {"output_flag": False, **options}.items():
+        if highs.setOptionValue(name, setting) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refused the option {name}={setting!r}")
+    return highs
+
+
+def _pass_model(highs: highspy.Highs, *arrays: Any) -> None:
+    if highs.passModel(*arrays) == highspy.HighsStatus.kError:
+        raise SolverFailure("solver_failed", "HiGHS refused the model: a coefficient is out of its range.")
 
 
 def _run(highs: highspy.Highs, deadline: Deadline | None, watch: Watch | None) -> None:

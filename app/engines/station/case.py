@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from app.engines.station.config import Station
 from app.engines.station.limits import Limits
@@ -36,7 +37,10 @@ class FrequencyOutlook(Schema):
     spread_hz_s: list[float]
     """The standard deviation of this forecast, which grows with its lead."""
     max_response_hz: float
-    """The deviation past the deadband at which droop power must fit the converter."""
+    """The deviation past the deadband at which droop power must fit the converter. Under `adaptive` it must
+    fit on top of the economic power."""
+    rare_response_hz: float | None = None
+    """A larger one, at which droop power alone must fit. It caps the coefficient."""
     reach: Reach | None = None
     """For the `adaptive` strategy."""
     ar_coefficients: list[float]
@@ -53,6 +57,64 @@ class StartingPoint(Schema):
     previous_power_mw: float | None = None
     renewable_mw: float | None = None
     """Measured output, if it is fresh and the plan starts soon."""
+    soc_is_reported: bool = False
+    """Believable readings come often enough for a correction before every step."""
+    cycles_used: float = 0.0
+    """Equivalent cycles of the day before `start`. They are counted only under a cap."""
+
+
+class Lookahead(Schema):
+    """The steps after midnight that a plan looks at, and gives no orders for."""
+
+    price: list[float]
+    import_price: list[float]
+    renewable_mw: list[float]
+    charge_limit_mw: list[float]
+    discharge_limit_mw: list[float]
+    export_limit_mw: list[float]
+    import_limit_mw: list[float]
+    day_ahead_power_mw: list[float | None]
+    droop_coefficient: list[float | None]
+    """Null for a day that has no plan yet."""
+
+
+class Activation(Schema):
+    """What a reserve product has asked of each MW sold."""
+
+    mean_up: float
+    mean_down: float
+    margin_up_hours: float
+    """How far the energy given may pass its mean before the next correction, in MWh per MW."""
+    margin_down_hours: float
+
+
+class OpenBlock(Schema):
+    start: datetime
+    end: datetime
+    price: float
+
+
+class ReserveCase(Schema):
+    """The lists run on through the lookahead."""
+
+    sold_mw: list[float]
+    """Offers whose gate has closed, and awards."""
+    price: list[float | None]
+    gate_is_open: bool
+    open_blocks: list[OpenBlock]
+    """Those for which this run chooses the offer."""
+    activation: Activation
+
+
+class LeadIn(Schema):
+    """What a run that chooses offers may expect of the hours before its day."""
+
+    lowest_soc: float
+    """With `highest_soc`, what can be reached by the first block. The run chooses its start in it."""
+    highest_soc: float
+    up_mw: float
+    """With `down_mw`, the power that is free for a block that starts on the evening before."""
+    down_mw: float
 
 
 class PlanCase(Schema):
@@ -69,7 +131,11 @@ class PlanCase(Schema):
     """What decided it, in that case."""
     price: list[float | None]
     """Only a holding plan has steps without a price."""
+    import_price: list[float | None] | None = None
+    """The default is `price`."""
     renewable_mw: list[float | None]
+    forecast_mw: list[float] | None = None
+    """The first steps of the forecast as it was sent, if fresh measurements have corrected them."""
     available_power_mw: list[float]
     """What the battery can deliver in both directions."""
     charge_limit_mw: list[float] | None = None
@@ -83,6 +149,11 @@ class PlanCase(Schema):
     coefficient is chosen for this power, because it cannot be raised again when they end."""
     frequency: FrequencyOutlook
     day_ahead_power_mw: list[float] | None = None
+    lookahead: Lookahead | None = None
+    stored_energy_value_per_mwh: float = 0.0
+    """What energy in store is worth at the end of the lookahead."""
+    reserves: dict[str, ReserveCase] = Field(default_factory=dict)
+    lead_in: LeadIn | None = None
     trades: bool = True
     """False only for the backtest's `pfr_only`, which has no economic power."""
     warnings: list[Notice]
@@ -108,17 +179,6 @@ class PlanCase(Schema):
             export_mw=np.array(self.export_limit_mw),
             import_mw=np.array(self.import_limit_mw or [self.station.import_limit_mw] * len(self.price)),
         )
-
-    def power_limits(self) -> tuple[Floats, Floats]:
-        """The most that each step may charge and discharge."""
-        charge, discharge = self.limits.economic(self.station, np.array(self.renewable_mw, dtype=np.float64))
-        return charge * self.trades, discharge * self.trades
-
-    def pfr_drift_mwh(self) -> Floats:
-        """The stored energy that regulation is expected to add in each step, per MW/Hz of gain (Eq. 5)."""
-        integral = np.array(self.frequency.integral_hz_s) * self.in_service
-        charge, discharge = np.maximum(integral, 0.0), np.maximum(-integral, 0.0)
-        return np.asarray(self.station.battery.stored_change_mwh(charge, discharge, 1 / 3600))
 
     def show(self, step: int) -> str:
         return self.station.local(self.grid.time(step)).isoformat()

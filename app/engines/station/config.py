@@ -1,18 +1,21 @@
 """A station: its plant, its contract with the grid, and its timetable."""
 
 from datetime import date, datetime, timedelta
-from typing import Annotated, Literal, Self
+from functools import cache
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from app.engines.components.storage.battery import Battery
+from app.engines.station.reserves import Reserve
 from app.engines.station.tariff import Tariff
-from app.schema import ClockTime, Currency, Fraction, NonNegative, Positive, Schema, Text
+from app.errors import InvalidInput
+from app.schema import ClockTime, Currency, Fraction, NonNegative, Number, Positive, Schema, Text
 from app.series.grid import Floats, TimeGrid, ZoneName, in_zone
 from app.series.intake import Expectation
-from app.series.kinds import SeriesKind
+from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
 
 Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 
@@ -20,11 +23,17 @@ Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 class Renewable(Schema):
     kind: Literal["wind", "pv"]
     rated_power_mw: Positive
+    curtailable: bool = False
+    """The plant follows the setpoint's `renewable_limit_mw`."""
+    premium_per_mwh: Number = 0.0
+    """Paid on the plant's output, on top of the price."""
 
 
 class StationBattery(Battery):
     ramp_mw_per_step: Positive | None = None
     """The most that planned power may change from one step to the next."""
+    max_cycles_per_day: Positive | None = None
+    """A warranty's cap on equivalent cycles."""
 
 
 class Pfr(Schema):
@@ -67,12 +76,19 @@ class Pfr(Schema):
         return float(self.past_deadband(np.array([deviation_hz]))[0])
 
 
+@cache
+def _no_droop(nominal_hz: float) -> Pfr:
+    return Pfr(nominal_hz=nominal_hz, droop_max=0.0, revenue_per_droop_day=0.0)
+
+
 class Timetable(Schema):
     day_ahead_at: ClockTime = "16:00"
     """The local time at which tomorrow is planned."""
     replan_minutes: Literal[15, 30, 60] = 60
     lead_minutes: int = Field(default=5, ge=1, le=30)
     """How long before it takes effect a re-plan is made."""
+    gate_lead_minutes: int = Field(default=30, ge=5, le=720)
+    """How long before a reserve product's gate its offers are chosen."""
 
     @model_validator(mode="after")
     def _lead_fits(self) -> Self:
@@ -107,24 +123,62 @@ class Station(Schema):
     timezone: ZoneName
     currency: Currency
     step_seconds: Literal[300, 600, 900, 1800, 3600] = 900
-    renewable: Renewable
+    renewable: Renewable | None = None
+    """Left out for a battery alone."""
     export_limit_mw: NonNegative
     import_limit_mw: NonNegative = 0.0
+    import_fee_per_mwh: NonNegative = 0.0
+    """Added to the price of energy that is drawn from the grid."""
     battery: StationBattery
-    pfr: Pfr
+    pfr: Pfr | None = None
+    """Left out for a station with no droop service."""
+    nominal_hz: float | None = Field(default=None, ge=10, le=400)
+    """The default is that of `pfr`, or 50."""
+    reserves: list[Reserve] = Field(default_factory=list, max_length=12)
     deviation_cost_per_mwh: NonNegative = 0.0
-    """What a re-plan under `paper` pays for leaving the day-ahead plan."""
+    """What a re-plan pays for leaving the day-ahead plan."""
     end_of_day_soc: Fraction | None = None
-    """The least SOC to end the day with, if it can be reached."""
+    """The least SOC at each midnight, if it can be reached."""
     tariff: Tariff = Field(default_factory=list)
     """Prices by local time of day. The `price` series overrides them."""
     strategy: Literal["adaptive", "paper"] = "adaptive"
     schedule: Timetable = Timetable()
     weights: Weights = Weights()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_nominal_frequency(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and fields.get("nominal_hz") and isinstance(fields.get("pfr"), dict):
+            return {**fields, "pfr": {"nominal_hz": fields["nominal_hz"], **fields["pfr"]}}
+        return fields
+
+    @model_validator(mode="after")
+    def _can_sell_its_reserves(self) -> Self:
+        names = [product.name for product in self.reserves]
+        for product in self.reserves:
+            if fault := "the name is used twice" if names.count(product.name) > 1 else self._misfit(product):
+                raise ValueError(f"reserves: {product.name}: {fault}")
+        return self
+
+    def _misfit(self, product: Reserve) -> str | None:
+        battery, step_minutes = self.battery, self.step_seconds // 60
+        if self.strategy != "adaptive":
+            return "only the strategy adaptive sells reserves"
+        if product.block_minutes % step_minutes or int(product.block_start[3:]) % step_minutes:
+            return f"its blocks must be made of whole steps of {step_minutes} minutes"
+        power_mw = product.lot_mw * max(product.power_up_per_mw, product.power_down_per_mw)
+        if power_mw > battery.power_mw:
+            return f"one lot needs {power_mw:g} MW, and the battery has {battery.power_mw:g}"
+        energy_mwh = product.lot_mw * (product.endurance_up_minutes + product.endurance_down_minutes) / 60
+        if energy_mwh > battery.usable_mwh:
+            return f"one lot needs {energy_mwh:g} MWh, and the battery can use {battery.usable_mwh:g}"
+        return None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        battery, pfr = self.battery, self.pfr
+        battery, pfr = self.battery, self.regulation
+        if self.nominal_hz not in (None, pfr.nominal_hz):
+            raise ValueError(f"nominal_hz is {self.nominal_hz:g}, and pfr.nominal_hz is {pfr.nominal_hz:g}")
         if self.end_of_day_soc is not None and not battery.soc_min <= self.end_of_day_soc <= battery.soc_max:
             raise ValueError(f"end_of_day_soc must be from {battery.soc_min:g} to {battery.soc_max:g}")
         if self.schedule.replan_minutes * 60 % self.step_seconds:
@@ -137,6 +191,27 @@ class Station(Schema):
                     f"and battery.power_mw is {battery.power_mw:g}"
                 )
         return self
+
+    @property
+    def regulation(self) -> Pfr:
+        """The droop service. A station without one has a cap of zero."""
+        return self.pfr or _no_droop(self.nominal_hz or 50.0)
+
+    @property
+    def answers_frequency(self) -> bool:
+        return self.pfr is not None or bool(self.reserves)
+
+    @property
+    def plant_mw(self) -> float:
+        return self.renewable.rated_power_mw if self.renewable else 0.0
+
+    @property
+    def is_curtailable(self) -> bool:
+        return self.renewable is not None and self.renewable.curtailable
+
+    @property
+    def premium_per_mwh(self) -> float:
+        return self.renewable.premium_per_mwh if self.renewable else 0.0
 
     @property
     def zone(self) -> ZoneInfo:
@@ -152,7 +227,7 @@ class Station(Schema):
         return self.resting_soc if self.end_of_day_soc is None else self.end_of_day_soc
 
     def fallback_droop(self, last_planned: float) -> float:
-        pfr = self.pfr
+        pfr = self.regulation
         if pfr.fallback_droop is not None:
             return pfr.fallback_droop
         return min(max(last_planned, pfr.droop_min), pfr.droop_max)
@@ -166,8 +241,8 @@ class Station(Schema):
         )
 
     def gain(self, droop_coefficient: float) -> float:
-        """MW per Hz: droop_coefficient * rated_power / nominal_hz (Eq. 3)."""
-        return droop_coefficient * self.renewable.rated_power_mw / self.pfr.nominal_hz
+        """MW per Hz: droop_coefficient * rated_power / nominal_hz (Eq. 3). With no plant, the battery's."""
+        return droop_coefficient * (self.plant_mw or self.battery.power_mw) / self.regulation.nominal_hz
 
     def local(self, moment: datetime) -> datetime:
         return in_zone(moment, self.zone)
@@ -188,12 +263,14 @@ class Station(Schema):
 
     def expectation(self, kind: SeriesKind) -> Expectation:
         """The range of a series is wide enough for overload and metering error, and catches kW sent as MW."""
-        rated, power = self.renewable.rated_power_mw, self.battery.power_mw
+        rated, power, nominal_hz = self.plant_mw, self.battery.power_mw, self.regulation.nominal_hz
+        self._require_use_for(kind)
         lowest, highest = {
-            SeriesKind.PRICE: (-1e9, 1e9),
+            **dict.fromkeys((SeriesKind.PRICE, SeriesKind.IMPORT_PRICE, RESERVE_PRICE), (-1e9, 1e9)),
+            RESERVE_AWARD: (0.0, 10 * power),
             SeriesKind.RENEWABLE_FORECAST: (-0.1 * rated, 1.5 * rated),
             SeriesKind.RENEWABLE_POWER: (-0.1 * rated, 1.5 * rated),
-            SeriesKind.FREQUENCY: (0.9 * self.pfr.nominal_hz, 1.1 * self.pfr.nominal_hz),
+            SeriesKind.FREQUENCY: (0.9 * nominal_hz, 1.1 * nominal_hz),
             SeriesKind.FREQUENCY_INTEGRAL_FORECAST: (-1e5, 1e5),
             SeriesKind.SOC: (0.0, 1.0),
             SeriesKind.BATTERY_POWER: (-2 * power, 2 * power),
@@ -203,5 +280,15 @@ class Station(Schema):
             SeriesKind.BATTERY_CAPACITY: (0.01 * self.battery.energy_mwh, 2 * self.battery.energy_mwh),
             SeriesKind.EXPORT_LIMIT: (0.0, 10 * max(self.export_limit_mw, rated + power)),
             SeriesKind.IMPORT_LIMIT: (0.0, 10 * max(self.import_limit_mw, rated + power)),
-        }[kind]
+        }[kind.family]
         return Expectation(kind, lowest, highest, self.currency, self.zone, self.step_seconds)
+
+    def _require_use_for(self, kind: SeriesKind) -> None:
+        names = [product.name for product in self.reserves]
+        if kind.product and kind.product not in names:
+            detail = (
+                f"The station has no reserve product {kind.product!r}. It has: {', '.join(names) or 'none'}."
+            )
+            raise InvalidInput("unknown_product", detail)
+        if self.renewable is None and kind in (SeriesKind.RENEWABLE_FORECAST, SeriesKind.RENEWABLE_POWER):
+            raise InvalidInput("no_plant", f"The station has no renewable plant, so it takes no {kind}.")

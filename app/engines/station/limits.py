@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from app.engines.station.config import Station
-from app.series.grid import Floats, Ints, TimeGrid
+from app.series.grid import Floats, Ints, TimeGrid, filled
 from app.series.kinds import LIMITS, SeriesKind
 from app.series.resample import step_minima, values_at
 from app.series.samples import Samples
@@ -34,10 +34,10 @@ class Limits:
         Output above the export limit is curtailed by the plant: it stops the battery from discharging,
         and does not force it to charge. Unknown output could be anything from zero to the rating.
         """
-        least = np.nan_to_num(renewable_mw, nan=0.0)
-        most = np.nan_to_num(renewable_mw, nan=station.renewable.rated_power_mw)
-        charge = np.clip(least + self.import_mw, 0.0, self.charge_mw)
-        return charge, np.clip(self.export_mw - most, 0.0, self.discharge_mw)
+        least = filled(renewable_mw)
+        most = filled(renewable_mw, station.plant_mw)
+        charge = np.minimum(np.maximum(least + self.import_mw, 0.0), self.charge_mw)
+        return charge, np.minimum(np.maximum(self.export_mw - most, 0.0), self.discharge_mw)
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,10 @@ class ReportedLimits:
         return float(reported.min()) if len(reported) else self.station.battery.energy_mwh
 
     def _within_ratings(self, values: Callable[[Samples], Floats]) -> Limits:
+        unreported = values(Samples.join([]))
+
         def limit(kind: SeriesKind, rating: float | Floats) -> Floats:
-            return np.fmin(values(self.spans[kind]), rating)
+            return np.fmin(values(spans) if len(spans := self.spans[kind]) else unreported, rating)
 
         available = limit(SeriesKind.BATTERY_AVAILABLE_POWER, self.station.battery.power_mw)
         return Limits(

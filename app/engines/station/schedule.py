@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Literal
 
+from pydantic import Field
+
 from app.engines.station.case import DroopLimit, PlanKind, SocSource
 from app.schema import Notice, Schema
 
@@ -20,29 +22,60 @@ class Step(Schema):
     price: float | None
     renewable_mw: float | None
     pfr_energy_mwh: float
-    """The stored energy that regulation is expected to add."""
+    """The stored energy that droop and reserves are expected to add."""
     pfr_revenue: float
     wear_cost: float
+    import_price: float | None = None
+    import_fee: float = 0.0
+    """What the battery's energy from the grid costs beyond the price."""
+    renewable_limit_mw: float | None = None
+    """The order to a curtailable plant. Null for none."""
+    reserves: dict[str, float] = Field(default_factory=dict)
+    """The MW sold of each product."""
+    reserve_revenue: float = 0.0
+    station_revenue: float | None = None
+    battery_value: float | None = None
+    """`station_revenue` less that of the same station with no battery."""
+
+
+class Offer(Schema):
+    product: str
+    start: datetime
+    end: datetime
+    mw: float
+    min_price: float | None
+    """The least price, per MW and hour, at which it is worth selling. Null for an offer of nothing."""
 
 
 class Expected(Schema):
     pfr_revenue: float
     energy_revenue: float | None
-    """Price times economic energy. Null when a step has no price."""
+    """Price times economic energy, less import fees. Null when a step has no price."""
     wear_cost: float
     total_revenue: float | None
+    reserve_revenue: float = 0.0
+    station_revenue: float | None = None
+    battery_value: float | None = None
 
     @classmethod
     def of(cls, steps: Sequence[Step], step_seconds: int) -> "Expected":
         pfr, wear = sum(step.pfr_revenue for step in steps), sum(step.wear_cost for step in steps)
         sales = [step.price * step.power_mw * step_seconds / 3600 for step in steps if step.price is not None]
-        energy = sum(sales) if len(sales) == len(steps) else None
+        energy = sum(sales) - sum(step.import_fee for step in steps) if len(sales) == len(steps) else None
+        reserve = sum(step.reserve_revenue for step in steps)
         return cls(
             pfr_revenue=round(pfr, 4),
             energy_revenue=None if energy is None else round(energy, 4),
             wear_cost=round(wear, 4),
-            total_revenue=None if energy is None else round(pfr + energy - wear, 4),
+            total_revenue=None if energy is None else round(pfr + reserve + energy - wear, 4),
+            reserve_revenue=round(reserve, 4),
+            station_revenue=_total([step.station_revenue for step in steps]),
+            battery_value=_total([step.battery_value for step in steps]),
         )
+
+
+def _total(amounts: list[float | None]) -> float | None:
+    return None if None in amounts else round(sum(filter(None, amounts)), 4)
 
 
 class Schedule(Schema):
@@ -68,3 +101,5 @@ class Schedule(Schema):
     violations: list[Notice]
     """What the independent checker found. A plan with any is never put in force."""
     steps: list[Step]
+    offers: list[Offer] = Field(default_factory=list)
+    """The reserve offers that this version chose."""

@@ -5,6 +5,7 @@ job twice is harmless, and a job that was handed back can be offered again.
 """
 
 import contextlib
+import contextvars
 import sqlite3
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -71,6 +72,10 @@ class JobQueue:
         DBOS.destroy(destroy_registry=True)
 
     def dispatch(self, job: JobRecord) -> None:
+        # A running job may queue the next, which DBOS allows only outside that job's context.
+        contextvars.Context().run(self._enqueue, job)
+
+    def _enqueue(self, job: JobRecord) -> None:
         if self._workflow is None:
             return
         with SetWorkflowID(job.delivery):

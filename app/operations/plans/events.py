@@ -5,7 +5,12 @@ from datetime import date, datetime, timedelta
 
 from sqlalchemy import Connection
 
-from app.engines.station.scheduling.triggers import limits_changed, soc_departure
+from app.engines.station.scheduling.triggers import (
+    limits_changed,
+    market_changed,
+    reserves_changed,
+    soc_departure,
+)
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.following import StationState
 from app.operations.plans.in_force import versions_of_day
@@ -81,15 +86,23 @@ def _planned_on_other_steps(
     return bool(proper) and not proper[-1].fits(record.config)
 
 
-def replan_if_limits_changed(
-    connection: Connection, submissions: Submissions, record: StationRecord, now: datetime
+def replan_if_outdated(
+    connection: Connection, submissions: Submissions, record: StationRecord, now: datetime, trigger: str
 ) -> None:
+    """Plan each day again for which the inputs that `trigger` stands for have changed materially."""
     series = SeriesView(StoredTracks(connection, record.id))
 
     def is_outdated(version: PlanSummary, start: datetime) -> bool:
-        return limits_changed(record.config, series, plans.load_inputs(connection, version), start, now)
+        planned = plans.load_inputs(connection, version)
+        if trigger == "reserve":
+            return reserves_changed(
+                record.config, series, planned, plans.load(connection, version).schedule, start, now
+            )
+        return (limits_changed if trigger == "limit" else market_changed)(
+            record.config, series, planned, start, now
+        )
 
-    replan_after_change(connection, submissions, record, now, "limit", is_outdated=is_outdated)
+    replan_after_change(connection, submissions, record, now, trigger, is_outdated=is_outdated)
 
 
 def replan_if_soc_strays(

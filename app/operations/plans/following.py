@@ -40,13 +40,21 @@ class StationState:
 
 
 def follow_station(
-    connection: Connection, record: StationRecord, at: datetime, *, checkpoints: bool = False
+    connection: Connection,
+    record: StationRecord,
+    at: datetime,
+    *,
+    checkpoints: bool = False,
+    since: datetime | None = None,
 ) -> StationState:
-    """Ask for `checkpoints` only up to the present, because later orders can still change."""
-    at_ms = to_ms(at)
-    belief = beliefs.latest(connection, record.id, at_ms)
-    if belief is None or belief.time_ms < at_ms - WARM_UP_MS:
-        belief = starting_belief(SeriesView(StoredTracks(connection, record.id)), at_ms, belief)
+    """Ask for `checkpoints` only up to the present, because later orders can still change.
+
+    Following begins no later than `since`, which is at most a day or so before `at`.
+    """
+    at_ms, since_ms = to_ms(at), to_ms(since or at)
+    belief = beliefs.latest(connection, record.id, since_ms)
+    if belief is None or belief.time_ms < since_ms - WARM_UP_MS:
+        belief = starting_belief(SeriesView(StoredTracks(connection, record.id)), since_ms, belief)
     if at_ms - belief.time_ms <= 2 * WARM_UP_MS + _LONGEST_MS:
         return _follow(connection, record, belief, at, checkpoints)
     heard = _follow(connection, record, belief, from_ms(belief.time_ms + 2 * WARM_UP_MS), checkpoints)

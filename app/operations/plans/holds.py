@@ -35,8 +35,10 @@ def put_hold(context: Context, caller: Caller, station_id: str, request: HoldReq
             raise InvalidInput("invalid_input", f"until: must be after {station.local(since).isoformat()}.")
         if abs(request.power_mw) > station.battery.power_mw:
             raise InvalidInput("invalid_input", f"power_mw: the battery has {station.battery.power_mw:g} MW.")
-        if droop is not None and droop > station.pfr.droop_max:
-            raise InvalidInput("invalid_input", f"droop_coefficient: the most is {station.pfr.droop_max:g}.")
+        if droop is not None and droop > station.regulation.droop_max:
+            raise InvalidInput(
+                "invalid_input", f"droop_coefficient: the most is {station.regulation.droop_max:g}."
+            )
         if droop is None:
             plan = load_timeline(connection, station_id, since, since).governing(since)
             day = station.date_of(since)

@@ -31,7 +31,7 @@ class DayAheadRequest(Schema):
             raise Conflict("day_over", f"Every step of {self.date} has begun.")
         measured_until = now if today <= self.date <= today + timedelta(days=1) else start
         given = None if self.initial_soc is None else (self.initial_soc, start)
-        return Occasion(start, measured_until, min(now, measured_until), given)
+        return Occasion(start, measured_until, min(now, measured_until), given, is_over=day.end <= now)
 
 
 class HourAheadRequest(Schema):

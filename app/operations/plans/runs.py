@@ -4,21 +4,23 @@ import logging
 import threading
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+import numpy as np
 from sqlalchemy import Connection
 
 from app.engines.station.case import PlanCase
 from app.engines.station.schedule import Schedule
-from app.engines.station.scheduling.inputs import Briefing
+from app.engines.station.scheduling.inputs import PlanInputs
 from app.engines.station.scheduling.planner import make_schedule
+from app.engines.station.scheduling.reserve_inputs import offer_versions
 from app.engines.station.scheduling.starting_point import STALE_SOC
 from app.errors import Conflict, SolverFailure
 from app.operations.context import Context
 from app.operations.jobs.run import JobRun
 from app.operations.jobs.submission import Submissions
-from app.operations.plans.events import replan_if_limits_changed, replan_if_soc_strays
+from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station
 from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
@@ -28,7 +30,7 @@ from app.series.grid import from_ms, to_ms
 from app.series.view import SeriesView
 from app.store import audit, beliefs, plans, stations
 from app.store.plans import PlanRecord, PlanSummary
-from app.store.series import StoredTracks
+from app.store.series import DAY_MS, StoredTracks
 
 logger = logging.getLogger(__name__)
 
@@ -91,8 +93,15 @@ def prepare(
     is_fresh = belief.soc and occasion.present - from_ms(belief.soc.believed_ms) <= STALE_SOC
     known_at = occasion.present if is_fresh else min(occasion.present, occasion.start - timedelta(days=1))
     since = max(min(known_at, occasion.start - timedelta(hours=1)), occasion.start - _LONGEST_PROJECTION)
-    timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:])
-    briefing = Briefing(station, SeriesView(StoredTracks(connection, station_id)), timeline, occasion, belief)
+    if station.battery.max_cycles_per_day is not None:
+        since = min(since, station.day(day).start)
+    tomorrows = [
+        v for v in versions_of_day(connection, record, day + timedelta(days=1)) if v.kind == "day_ahead"
+    ]
+    timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:], *tomorrows[-1:])
+    briefing = PlanInputs(
+        station, SeriesView(StoredTracks(connection, station_id)), timeline, occasion, belief
+    )
 
     started = day == station.date_of(now) and occasion.start > station.day(day).start
     # The promise outlasts a change of zone or step length, which leaves the day with no version that fits.
@@ -122,11 +131,13 @@ def _promised_droop(versions: list[PlanSummary]) -> float | None:
 
 
 def _still_stands(connection: Connection, draft: Draft, now: datetime) -> bool:
-    """False if its first step has begun, or other settings or another plan arrived, while it was solved."""
+    """False if its first step began, a gate closed, or other settings or plans came, while it was solved."""
     record = stations.get_active(connection, draft.station_id, lock=True)
     day = record.config.date_of(draft.case.start)
+    gates = [product.gate_of(day, record.config.zone) for product in record.config.reserves]
     return (
         not draft.read_at <= draft.case.start < now
+        and not any(draft.read_at < gate <= now for gate in gates)
         and record.config_version == draft.config_version
         and plans.count_of_day(connection, draft.station_id, day) == draft.earlier_versions
     )
@@ -137,8 +148,13 @@ def _replan_for_what_came_meanwhile(
 ) -> None:
     """A reading that arrived during the solve was compared with the plan before this one."""
     record = stations.get(connection, draft.station_id)
+    if any(reserve.gate_is_open for reserve in draft.case.reserves.values()):
+        # Today's plan must bring the energy for the new offers.
+        replan_if_outdated(connection, submissions, record, now, "reserve")
     if record.revision > draft.revision + 1:
-        replan_if_limits_changed(connection, submissions, record, now)
+        replan_if_outdated(connection, submissions, record, now, "limit")
+        replan_if_outdated(connection, submissions, record, now, "forecast")
+        replan_if_outdated(connection, submissions, record, now, "reserve")
         if draft.case.initial.source != "given":
             replan_if_soc_strays(connection, submissions, record, follow_station(connection, record, now))
 
@@ -161,12 +177,24 @@ def new_version(
     return PlanRecord(summary, schedule)
 
 
+def _store_offers(connection: Connection, record: PlanRecord, inputs: PlanCase) -> None:
+    summary = record.summary
+    for track, offers in offer_versions(inputs, record.schedule).items():
+        stamps = (to_ms(summary.created_at), stations.get(connection, summary.station_id).revision + 1)
+        issued, sequence = (np.full(len(offers), stamp) for stamp in stamps)
+        StoredTracks(connection, summary.station_id).append(
+            track, replace(offers, issued=issued, sequence=sequence), DAY_MS
+        )
+        beliefs.forget_after(connection, summary.station_id, int(offers.time[0]))
+
+
 def put_in_force(connection: Connection, record: PlanRecord, inputs: PlanCase, actor: str) -> None:
     summary, violations = record.summary, record.schedule.violations
     if violations:
         detail = f"The checker refused the plan: {violations[0].detail}"
         raise SolverFailure("plan_rejected", detail, {"violations": [v.model_dump() for v in violations]})
     plans.add(connection, record, inputs)
+    _store_offers(connection, record, inputs)
     stations.touch(connection, summary.station_id)
     beliefs.forget_after(connection, summary.station_id, to_ms(summary.effective_from))
     announce(

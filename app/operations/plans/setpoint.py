@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from app.engines.station.orders.clamps import Limit, Order
+from app.engines.station.orders.clamps import Limit, Order, plant_limit
+from app.engines.station.orders.response_curve import response_curve
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.plans.following import StationState, follow_station
@@ -33,7 +34,13 @@ class Droop(Schema):
 
 class Setpoint(Droop):
     power_mw: float
-    """Economic power, with discharge positive. Droop power comes on top."""
+    """Economic power, with discharge positive. The response comes on top."""
+    renewable_limit_mw: float | None
+    """The most that a curtailable plant may make. Null for no order."""
+    reserves: dict[str, float]
+    """The MW to deliver of each reserve product."""
+    response_curve: list[tuple[float, float]]
+    """[deviation in Hz, MW]: the sum of the droop and the reserves, joined by straight lines."""
 
 
 @dataclass(frozen=True)
@@ -64,14 +71,14 @@ def get_setpoint(context: Context, caller: Caller, station_id: str, at: datetime
 
 
 def get_droop(context: Context, caller: Caller, station_id: str, at: datetime | None) -> Droop:
-    return Droop(**get_setpoint(context, caller, station_id, at).model_dump(exclude={"power_mw"}))
+    return Droop(**get_setpoint(context, caller, station_id, at).model_dump(include=set(Droop.model_fields)))
 
 
 def setpoint_of(record: StationRecord, state: StationState) -> Setpoint:
     station, at, timeline, order = record.config, state.at, state.timeline, state.followed.order
     plan, step, hold = timeline.governing(at), timeline.step(at), timeline.hold(at)
     if record.archived_at and at >= record.archived_at:
-        plan, hold, order = None, None, Order(0.0, 0.0, order.max_response_hz)
+        plan, step, hold, order = None, None, None, Order(0.0, 0.0, 0.0, [0.0] * len(station.reserves))
     ends = [station.step_end(at), *(later.since for later in timeline.holds if later.since > at)]
     source: Source = "fallback"
     if hold:
@@ -84,11 +91,17 @@ def setpoint_of(record: StationRecord, state: StationState) -> Setpoint:
     return Setpoint(
         at=station.local(at),
         power_mw=round(order.power_mw, 9) + 0.0,
+        renewable_limit_mw=plant_limit(order, station, state.followed.around, step),
+        reserves={
+            product.name: round(mw, 9)
+            for product, mw in zip(station.reserves, order.reserves_mw, strict=True)
+        },
+        response_curve=response_curve(station, order),
         droop_coefficient=order.droop_coefficient,
         gain_mw_per_hz=station.gain(order.droop_coefficient),
-        deadband_hz=station.pfr.deadband_hz,
-        deadband_mode=station.pfr.deadband_mode,
-        nominal_hz=station.pfr.nominal_hz,
+        deadband_hz=station.regulation.deadband_hz,
+        deadband_mode=station.regulation.deadband_mode,
+        nominal_hz=station.regulation.nominal_hz,
         valid_until=station.local(min(ends)),
         source=source,
         limited_by=order.limited_by,

@@ -8,7 +8,7 @@ one, and two replicas that tick together make one job.
 import logging
 from datetime import datetime, timedelta
 
-from app.engines.station.scheduling.timetable import day_ahead_due, latest_replan_start
+from app.engines.station.scheduling.timetable import day_ahead_runs, latest_replan_start
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_after_change
@@ -44,9 +44,10 @@ class Timers:
         station = record.config
         start = station.next_boundary(max(latest_replan_start(station, now), now))
         tomorrow = station.date_of(now) + timedelta(days=1)
-        days = {station.date_of(start)} | ({tomorrow} if now >= day_ahead_due(station, tomorrow) else set())
+        last_due = max((due for due in day_ahead_runs(station, tomorrow) if due <= now), default=None)
+        days = {station.date_of(start)} | ({tomorrow} if last_due else set())
         attempt = f"{record.inputs_revision}/{to_ms(now) // int(RETRY_EVERY.total_seconds() * 1000)}"
-        situation = (latest_replan_start(station, now), days, attempt)
+        situation = (latest_replan_start(station, now), days, last_due, attempt)
         if self._settled.get(record.id) == situation:
             return
         with Submissions(self._context) as submissions, self._context.database.writing() as connection:
@@ -55,15 +56,17 @@ class Timers:
             for day in sorted(days):
                 versions = versions_of_day(connection, record, day)
                 # A plan made by hand before the due time is made again, with the latest forecasts.
-                since = day_ahead_due(station, day) if day == tomorrow else None
+                since = last_due if day == tomorrow else None
                 if any(v.kind == "day_ahead" and (since is None or v.created_at >= since) for v in versions):
                     continue
                 last = jobs.recent(connection, 1, station_id=record.id, kind=DAY_AHEAD, trigger="timer")
                 if last and not last[0].has_ended:
                     waiting = True
                     break
-                order = DayAheadRequest(date=day)
-                job = order_plan(connection, submissions, record.id, order, now, "timer", f"{day}/{attempt}")
+                order, run = DayAheadRequest(date=day), f"/{since}" if station.reserves else ""
+                job = order_plan(
+                    connection, submissions, record.id, order, now, "timer", f"{day}/{attempt}{run}"
+                )
                 waiting = waiting or not job.has_ended
             # A holding plan freezes the fallback droop for the day, so a proper plan gets its chance first.
             if not waiting or versions_of_day(connection, record, station.date_of(start)):

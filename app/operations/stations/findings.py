@@ -9,14 +9,14 @@ from sqlalchemy import Connection
 from app.engines.station.config import Station
 from app.engines.station.orders.belief import Fault, Sighting
 from app.engines.station.scheduling.starting_point import STALE_SOC
-from app.engines.station.scheduling.timetable import day_ahead_due
+from app.engines.station.scheduling.timetable import day_ahead_runs
 from app.operations.plans.following import StationState
 from app.operations.plans.in_force import versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, HOUR_AHEAD
 from app.series.grid import from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.tracks import CLOCK_LEAD
-from app.store import jobs
+from app.store import jobs, plans
 from app.store.alarms import Severity
 from app.store.jobs import JobRecord
 from app.store.stations import StationRecord
@@ -30,8 +30,15 @@ JUDGED_BY = {
     "frequency_implausible": SeriesKind.FREQUENCY,
 }
 """Only good readings of this kind clear the alarm. Silence does not."""
-CLEAR_SLOWLY = {*JUDGED_BY, "clock_skew", "soc_out_of_limits"}
-OF_PLANS = {"no_plan", "holding_plan", "tomorrow_unplanned", "day_ahead_failed", "hour_ahead_failed"}
+CLEAR_SLOWLY = {*JUDGED_BY, "clock_skew", "soc_out_of_limits", "reserve_short"}
+OF_PLANS = {
+    "no_plan",
+    "holding_plan",
+    "tomorrow_unplanned",
+    "day_ahead_failed",
+    "hour_ahead_failed",
+    "reserve_short_tomorrow",
+}
 
 _GRACE = timedelta(minutes=2)
 _FAULTS: dict[Fault, tuple[Severity, str, str]] = {
@@ -60,7 +67,7 @@ _FAULTS: dict[Fault, tuple[Severity, str, str]] = {
     "frequency_frozen": (
         "warning",
         "frequency_implausible",
-        "Frequency has read {reported:.3f} Hz for over 20 minutes at {time}. Plans leave that time out.",
+        "Frequency has read {reported:.3f} Hz for over 20 minutes at {time}. The meter may be frozen.",
     ),
 }
 
@@ -76,7 +83,12 @@ class Finding:
 
 def data_findings(station: Station, state: StationState) -> list[Finding]:
     now = state.at
-    present = [*_silences(station, state), *_soc_outside_limits(station, state), *_hold(station, state)]
+    present = [
+        *_silences(station, state),
+        *_soc_outside_limits(station, state),
+        *_hold(station, state),
+        *_response(station, state),
+    ]
     return [
         *_episodes(station, state.followed.sightings),
         *_clock_skew(state),
@@ -127,6 +139,8 @@ def _silences(station: Station, state: StationState) -> _Found:
         SeriesKind.BATTERY_POWER: "battery power",
     }
     estimate = state.followed.belief.soc
+    if not station.answers_frequency:
+        del labels[SeriesKind.FREQUENCY]
     for kind, label in labels.items():
         reading = state.series.latest(kind, state.at)
         if reading is None:
@@ -157,6 +171,24 @@ def _hold(station: Station, state: StationState) -> _Found:
         yield "warning", "on_hold", f"An operator holds the battery at {hold.power_mw:g} MW until {until}."
 
 
+def _response(station: Station, state: StationState) -> _Found:
+    order, timeline = state.followed.order, state.timeline
+    plan = timeline.governing(station.step_end(state.at)) or timeline.governing(state.at)
+    if order.masks_response and station.strategy == "adaptive" and state.timeline.hold(state.at):
+        detail = f"The hold at {order.power_mw:g} MW is obeyed, and leaves no room for the promised response."
+        yield "warning", "response_does_not_fit", detail
+    pairs = zip(station.reserves, order.sold_mw, order.reserves_mw, strict=True)
+    cut = [
+        f"{kept:g} of {sold:g} MW of {product.name}" for product, sold, kept in pairs if kept < sold - 1e-6
+    ]
+    foreseen = [w.detail for w in plan.schedule.warnings if w.code == "reserve_short"] if plan else []
+    if cut:
+        limits = " and ".join(order.limited_by)
+        yield "critical", "reserve_short", f"Only {', '.join(cut)} can be delivered, because of {limits}."
+    elif foreseen:
+        yield "critical", "reserve_short", foreseen[0]
+
+
 def _plan_faults(connection: Connection, record: StationRecord, state: StationState) -> _Found:
     now, plan = state.at, state.timeline.governing(state.at)
     if plan is None:
@@ -166,14 +198,23 @@ def _plan_faults(connection: Connection, record: StationRecord, state: StationSt
         if warning.code == "holding_plan":
             yield "critical", warning.code, warning.detail
     tomorrow = record.config.date_of(now) + timedelta(days=1)
-    overdue = now > day_ahead_due(record.config, tomorrow) + _GRACE
+    overdue = now > day_ahead_runs(record.config, tomorrow)[0] + _GRACE
     if overdue and not any(v.kind == "day_ahead" for v in versions_of_day(connection, record, tomorrow)):
         yield "warning", "tomorrow_unplanned", f"{tomorrow} has no day-ahead plan yet."
+    yield from _tomorrows_reserves(connection, record, tomorrow)
     for kind in (DAY_AHEAD, HOUR_AHEAD):
         job = _last_run(connection, record, kind, tomorrow)
         if job and job.error:
             code = f"{kind.replace('-', '_')}_failed"
             yield "warning", code, f"The last {kind} run failed. {job.error.detail}"
+
+
+def _tomorrows_reserves(connection: Connection, record: StationRecord, tomorrow: date) -> _Found:
+    """There is still time to buy back what tomorrow's plan cannot keep."""
+    for newest in versions_of_day(connection, record, tomorrow)[-1:] if record.config.reserves else ():
+        for warning in plans.load(connection, newest).schedule.warnings:
+            if warning.code == "reserve_short":
+                yield "warning", "reserve_short_tomorrow", warning.detail
 
 
 def _last_run(connection: Connection, record: StationRecord, kind: str, tomorrow: date) -> JobRecord | None:

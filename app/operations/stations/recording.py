@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.operations.jobs.submission import Submissions
-from app.operations.plans.events import replan_if_limits_changed, replan_if_soc_strays
+from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station, keep_checkpoints
 from app.operations.stations.review import review, store_review
 from app.series.grid import to_ms
-from app.series.kinds import SeriesKind
+from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
 from app.series.samples import HOLD_MS, Samples
 from app.series.standing import repeats_that_now_count
 from app.series.tracks import CLOCK_LEAD, repeats_track, standing_track
@@ -22,6 +22,11 @@ from app.store.series import DAY_MS, HOUR_MS, StoredTracks
 from app.store.stations import StationRecord
 
 _DAY_AHEAD_INPUTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST)
+_TRIGGERS: dict[str, str] = {
+    **dict.fromkeys((SeriesKind.PRICE, SeriesKind.IMPORT_PRICE), "price"),
+    **dict.fromkeys((RESERVE_PRICE, RESERVE_AWARD), "reserve"),
+    SeriesKind.RENEWABLE_FORECAST: "forecast",
+}
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,11 @@ class Recorder:
         if kind.is_limit:
             revived = repeats_that_now_count(self.series, kind, first_ms)
             self._append(standing_track(kind), revived, HOUR_MS)
-        if kind.is_limit or kind.is_measured:
+        if kind.is_limit or kind.is_measured or kind.family == RESERVE_AWARD:
             beliefs.forget_after(self.connection, self.record.id, self._first_affected_ms(kind, first_ms))
         stations.touch(self.connection, self.record.id, inputs=kind in _DAY_AHEAD_INPUTS)
-        if kind.is_limit:
-            replan_if_limits_changed(self.connection, self.submissions, self.record, self.now)
+        if trigger := "limit" if kind.is_limit else _TRIGGERS.get(kind.family):
+            replan_if_outdated(self.connection, self.submissions, self.record, self.now, trigger)
 
     def follow_up(self, kind: SeriesKind) -> None:
         """Bring the SOC estimate and the alarms up to date, and re-plan if SOC has left the plan."""

@@ -10,6 +10,7 @@ from app.engines.station.accounts.settlement import Settlement, settle
 from app.engines.station.config import Station
 from app.operations.access.callers import Caller
 from app.operations.context import Context
+from app.operations.plans.following import follow_station
 from app.operations.plans.in_force import fallback_droop, load_timeline
 from app.series.grid import from_ms, to_ms
 from app.series.view import SeriesView
@@ -17,6 +18,16 @@ from app.store import plans, stations
 from app.store.plans import PlanRecord, PlanSummary
 from app.store.series import StoredTracks
 from app.store.stations import StationRecord
+
+_AMOUNTS = (
+    "pfr_energy_mwh",
+    "pfr_revenue",
+    "wear_cost",
+    "import_fee",
+    "reserve_revenue",
+    "station_revenue",
+    "battery_value",
+)
 
 
 def get_settlement(context: Context, caller: Caller, station_id: str, day: date | None) -> Settlement:
@@ -36,7 +47,8 @@ def get_settlement(context: Context, caller: Caller, station_id: str, day: date 
         seconds = math.gcd(*lengths) or record.config.step_seconds
         station = record.config.model_copy(update={"step_seconds": seconds})
         timeline = replace(timeline, versions=[_in_steps_of(seconds, v) for v in timeline.versions])
-        return settle(station, series, timeline, day, now, fallback_droop(connection, record, day))
+        ordered = follow_station(connection, record, grid.end, since=grid.start).followed.powers_mw
+        return settle(station, series, timeline, day, now, fallback_droop(connection, record, day), ordered)
 
 
 def _settings_of_day(
@@ -59,10 +71,7 @@ def _in_steps_of(seconds: int, version: PlanRecord) -> PlanRecord:
                 "start": from_ms(to_ms(step.start) + 1000 * seconds * part),
                 "soc_start": step.soc_start + (step.soc_end - step.soc_start) * part / parts,
                 "soc_end": step.soc_start + (step.soc_end - step.soc_start) * (part + 1) / parts,
-                **{
-                    name: getattr(step, name) / parts
-                    for name in ("pfr_energy_mwh", "pfr_revenue", "wear_cost")
-                },
+                **{name: amount / parts for name in _AMOUNTS if (amount := getattr(step, name)) is not None},
             }
         )
         for step in version.schedule.steps

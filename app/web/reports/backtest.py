@@ -1,5 +1,6 @@
 """Strategies compared, after Table 2 and Figs. 4 and 5 of Hu et al."""
 
+from app.engines.station.accounts.ledger import Accounts
 from app.engines.studies.backtest.case import Strategy
 from app.engines.studies.backtest.result import BacktestResult
 from app.engines.studies.backtest.tables import strategies_table
@@ -22,17 +23,15 @@ _STRATEGIES: dict[Strategy, tuple[str, str]] = {
 def describe(result: BacktestResult) -> Report:
     strategies, currency = result.strategies, result.currency
     usable = [name for name in strategies if name != "perfect_foresight" or len(strategies) == 1]
-    winner = max(usable, key=lambda name: strategies[name].total_revenue)
+    winner = max(usable, key=lambda name: _value(strategies[name]))
     best, label = strategies[winner], _STRATEGIES[winner][0]
     answer = (
-        f"{label} would have earned {money(best.total_revenue / result.days, currency)} a day"
+        f"{label} would have earned {money(_value(best) / result.days, currency)} a day with the battery"
         f"{', the most of the strategies that a station can run' if len(usable) > 1 else ''}, "
         f"and failed to give its frequency response for {percent(best.failure_rate, 3)} of the time."
     )
     figures = [
-        Figure(
-            "Total revenue", money(best.total_revenue, currency), f"{result.first_day} to {result.last_day}"
-        ),
+        Figure("Battery's value", money(_value(best), currency), f"{result.first_day} to {result.last_day}"),
         Figure("Share of foresight", percent(best.share_of_foresight)),
         Figure(
             "Time failed", number(best.failed_hours * 60, 1, "min"), f"of {number(best.regulated_hours)} h"
@@ -51,18 +50,29 @@ def describe(result: BacktestResult) -> Report:
     )
 
 
+def _value(accounts: Accounts) -> float:
+    """A stored result may be from before the station's meter was counted."""
+    return accounts.total_revenue if accounts.battery_value is None else accounts.battery_value
+
+
 def _charts(result: BacktestResult, winner: Strategy) -> list[Chart]:
     strategies, traces, (label, _) = result.strategies, result.strategies[winner].traces, _STRATEGIES[winner]
     names, each = [_STRATEGIES[name][0] for name in strategies], strategies.values()
     revenue = [
         Trace("Regulation", [one.pfr_revenue / result.days for one in each], charts.BLUE, "bar"),
-        Trace("Energy", [one.energy_revenue / result.days for one in each], charts.ORANGE, "bar"),
+        Trace("Reserves", [one.reserve_revenue / result.days for one in each], charts.GREEN, "bar"),
+        Trace(
+            "Energy",
+            [(one.energy_revenue + _value(one) - one.total_revenue) / result.days for one in each],
+            charts.ORANGE,
+            "bar",
+        ),
         Trace(
             "Penalty and wear", [-(s.penalty + s.wear_cost) / result.days for s in each], charts.RED, "bar"
         ),
     ]
     daily = [
-        Trace(_STRATEGIES[name][0], [day.total_revenue for day in one.by_day], _STRATEGIES[name][1], "bar")
+        Trace(_STRATEGIES[name][0], list(map(_value, one.by_day)), _STRATEGIES[name][1], "bar")
         for name, one in strategies.items()
     ]
     dates = [f"{day.date}" for day in strategies[winner].by_day]
@@ -90,12 +100,15 @@ def _charts(result: BacktestResult, winner: Strategy) -> list[Chart]:
 def _table(result: BacktestResult) -> Table:
     columns = [
         Column("Strategy", lambda name: _STRATEGIES[name][0], "strategy"),
+        Column("Battery's value", number, "battery_value"),
         Column("Total", number, "total_revenue"),
         Column("Regulation", number, "pfr_revenue"),
+        Column("Reserves", number, "reserve_revenue"),
         Column("Energy", number, "energy_revenue"),
         Column("Penalty", number, "penalty"),
         Column("Net of deviation", number, "net_revenue"),
         Column("Failed", as_percent(3), "failure_rate"),
+        Column("Short of endurance", as_percent(2), "endurance_short_rate"),
         Column("Droop", as_number(1), "mean_droop"),
         Column("Cycles", as_number(1), "equivalent_cycles"),
         Column("Forecast skill", as_percent(1), "forecast_skill"),

@@ -32,7 +32,8 @@ def test_a_call_at_10_07_13_leaves_the_running_step_and_the_droop_alone(api, sit
     assert (now["source"], now["plan_id"], now["power_mw"]) == ("day_ahead", first["id"], running["power_mw"])
     assert now["valid_until"] == "2025-03-10T10:15:00Z"
     assert (soon["source"], soon["plan_id"]) == ("hour_ahead", second["id"])
-    assert api.get(f"{site.path}/droop") == {name: now[name] for name in now if name != "power_mw"}
+    of_power = ("power_mw", "renewable_limit_mw", "reserves", "response_curve")
+    assert api.get(f"{site.path}/droop") == {name: now[name] for name in now if name not in of_power}
 
 
 def test_no_request_reaches_back_into_a_live_day(api, site):
@@ -155,7 +156,8 @@ def test_only_a_plan_in_force_clears_the_alarm_of_a_failed_run(api, site):
     api.clock.now = at("10:07")
     api.station(tariff=[])
     api.settle()
-    site.send("price", at("10:00"), [300] * 14, 3600)
+    # The same prices as the plan had are no reason for a new one.
+    site.send("price", at("10:00"), [step["price"] for step in site.plan()["steps"][40:]])
     site.hour_ahead(dry_run=True)
     assert "hour_ahead_failed" in site.alarms()
     site.hour_ahead()

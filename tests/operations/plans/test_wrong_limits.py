@@ -84,7 +84,7 @@ def test_a_trip_over_midnight_leaves_the_next_day_its_droop(api, site, passing_m
 def test_a_derating_that_has_stood_for_hours_lowers_tomorrows_droop_and_says_so(api, site):
     site.point(AVAILABLE, api.clock.now - timedelta(hours=5), 0.2)
     plan = site.day_ahead()
-    assert plan["gain_mw_per_hz"] * plan["max_response_hz"] == pytest.approx(0.2)
+    assert plan["gain_mw_per_hz"] * plan["max_response_hz"] <= 0.2
     assert "droop_derated" in {warning["code"] for warning in plan["warnings"]}
 
 

@@ -1,16 +1,17 @@
 """What really happened around the battery, cut into intervals within which nothing changes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.engines.station.commitments import price_kind
 from app.engines.station.config import Station
 from app.engines.station.forecast.history import LEAST_COVERAGE
-from app.engines.station.limits import ReportedLimits
-from app.engines.station.scheduling.inputs import prices
-from app.series.grid import Floats, Ints, TimeGrid, to_ms
+from app.engines.station.limits import Limits, ReportedLimits
+from app.engines.station.scheduling.market_inputs import import_prices, means, prices
+from app.series.grid import Floats, Ints, TimeGrid, filled, to_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import values_at
 from app.series.view import SeriesView
@@ -23,29 +24,38 @@ class Conditions:
     step: Ints
     """The step of the day in which each interval lies."""
     price: Floats
+    import_price: Floats
     response_hz: Floats
     """The deviation past the deadband. In a gap it is zero, and `observed` is false."""
     observed: NDArray[np.bool_]
+    activation: Floats
+    """The response per MW, with a column for each reserve product."""
+    reserve_price: Floats
     renewable_mw: Floats
     """Measured output, or the forecast where there is none, or NaN."""
     metered: NDArray[np.bool_]
-    converter_charge_mw: Floats
-    converter_discharge_mw: Floats
-    charge_limit_mw: Floats
-    """With `discharge_limit_mw`, the limits of economic power, which must also fit the connection."""
-    discharge_limit_mw: Floats
+    forecast_mw: Floats
+    charge_mw: Floats
+    """With the next three, the limits of the converter and the connection."""
+    discharge_mw: Floats
+    export_mw: Floats
+    import_mw: Floats
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.charge_mw, self.discharge_mw, self.export_mw, self.import_mw)
 
     @property
     def available_mw(self) -> Floats:
-        return np.minimum(self.converter_charge_mw, self.converter_discharge_mw)
+        return np.minimum(self.charge_mw, self.discharge_mw)
 
     @property
     def counts(self) -> NDArray[np.bool_]:
-        """Whether regulation can be judged: frequency is known and the battery is in service."""
+        """Whether the droop can be judged: frequency is known and the battery is in service."""
         return self.observed & (self.available_mw > 0)
 
     def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Conditions":
-        return Conditions(*(getattr(self, field.name)[part] for field in fields(self)))
+        return Conditions(*(column[part] for column in vars(self).values()))
 
     def by_step(self, per_hour: Floats | NDArray[np.bool_], steps: int) -> Floats:
         """The integral over each step, in value-hours."""
@@ -55,7 +65,7 @@ class Conditions:
         """The mean of each step's known values. NaN where over a tenth of the step is unknown."""
         hours = self.by_step(~np.isnan(values), day.count)
         hours[hours < LEAST_COVERAGE * day.step_hours] = np.nan
-        return self.by_step(np.nan_to_num(values), day.count) / hours
+        return self.by_step(filled(values), day.count) / hours
 
     def step_integrals(self, day: TimeGrid) -> Floats:
         """W for each step, in Hz·s."""
@@ -78,20 +88,36 @@ def read_conditions(
     )
     time = edges[:-1]
 
-    deviation, measured = values_at(frequency, time) - station.pfr.nominal_hz, values_at(output, time)
-    renewable = np.where(np.isnan(measured), values_at(forecast, time), measured)
-    limits = reported.at(time)
-    step = np.searchsorted(steps, time, side="right") - 1
+    deviation = values_at(frequency, time) - station.regulation.nominal_hz
+    known = filled(deviation)
+    measured, expected = (
+        values_at(one, time) if station.renewable else np.zeros(len(time)) for one in (output, forecast)
+    )
+    limits, step, price = (
+        reported.at(time),
+        np.searchsorted(steps, time, side="right") - 1,
+        prices(station, series, day),
+    )
+
+    def by_product(columns: list[Floats]) -> Floats:
+        return np.array(columns).reshape(len(columns), len(time)).T
+
     return Conditions(
-        time,
-        np.diff(edges) / 3.6e6,
-        step,
-        prices(station, series, day)[step],
-        station.pfr.past_deadband(np.nan_to_num(deviation)),
-        ~np.isnan(deviation),
-        renewable,
-        ~np.isnan(measured),
-        limits.charge_mw,
-        limits.discharge_mw,
-        *limits.economic(station, renewable),
+        time_ms=time,
+        hours=np.diff(edges) / 3.6e6,
+        step=step,
+        price=price[step],
+        import_price=import_prices(station, series, day, price)[step],
+        response_hz=station.regulation.past_deadband(known),
+        observed=~np.isnan(deviation),
+        activation=by_product(
+            [product.response(known) * ~np.isnan(deviation) for product in station.reserves]
+        ),
+        reserve_price=by_product(
+            [means(series, price_kind(product.name), day)[step] for product in station.reserves]
+        ),
+        renewable_mw=np.where(np.isnan(measured), expected, measured),
+        metered=~np.isnan(measured),
+        forecast_mw=expected,
+        **vars(limits),
     )

@@ -1,19 +1,21 @@
 """What a day really earned, from telemetry, beside what its plans expected."""
 
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.engines.station.accounts.conditions import Conditions, read_conditions
-from app.engines.station.accounts.ledger import Accounts, Ledger
-from app.engines.station.accounts.plant import at_soc_limit
+from app.engines.station.accounts.ledger import Accounts, Ledger, failures
+from app.engines.station.accounts.plant import Instruction, Operation, asked_mw, output_cap
 from app.engines.station.config import Station
+from app.engines.station.meter import NEAR_LIMIT
 from app.engines.station.orders.timeline import Timeline, Version
 from app.engines.station.schedule import Expected, Step
-from app.engines.station.scheduling.inputs import with_nulls
+from app.engines.station.scheduling.reserve_inputs import sold_by_step
 from app.schema import Notice, Schema
-from app.series.grid import Floats, Ints, TimeGrid, from_ms, to_ms
+from app.series.grid import Floats, Ints, TimeGrid, filled, from_ms, to_ms, with_nulls
 from app.series.kinds import SeriesKind
 from app.series.resample import values_at
 from app.series.samples import Samples
@@ -38,6 +40,8 @@ class SettledStep(Schema):
     renewable_mw: float | None
     frequency_integral_hz_s: float | None
     failed_seconds: float
+    reserves: dict[str, float]
+    """The MW sold of each product."""
 
 
 class Settlement(Schema):
@@ -52,6 +56,8 @@ class Settlement(Schema):
     """Over `settled_hours`. Null if there are none."""
     settled_hours: float
     """Time with a price and a battery power reading."""
+    unmetered_output_hours: float
+    """Of those, the time for which `station_revenue` rests on the forecast. With no forecast it is null."""
     warnings: list[Notice]
     steps: list[SettledStep]
 
@@ -63,7 +69,9 @@ def settle(
     day: date,
     now: datetime,
     fallback_droop: float,
+    ordered_mw: list[tuple[int, float]],
 ) -> Settlement:
+    """`ordered_mw` is the economic power after the clamps, from each of its times on."""
     grid = station.day(day)
     until = min(max(now, grid.start), grid.end)
     meter, soc = (
@@ -71,35 +79,32 @@ def settle(
     )
     holds = (moment for hold in timeline.holds for moment in (hold.since, hold.until))
     order_times = np.unique([*grid.edges_ms, *map(to_ms, holds)])
-    cuts = [order_times, meter.time, meter.end, soc.time, soc.end, np.array([to_ms(until)])]
+    ordered_ms, ordered = (np.array(column) for column in zip(*ordered_mw, strict=True))
+    cuts = [ordered_ms, order_times, meter.time, meter.end, soc.time, soc.end, np.array([to_ms(until)])]
     conditions = read_conditions(station, series, grid, cuts)
     time = conditions.time_ms
     elapsed = time < to_ms(until)
     battery_mw = np.where(elapsed, values_at(meter, time), np.nan)
-    power_mw, droop = _orders(timeline, order_times, time, fallback_droop)
-    asked_mw = -station.gain(1.0) * droop * conditions.response_hz
-    failed = _fell_short(station, conditions, meter, power_mw, asked_mw)
-    failed |= at_soc_limit(station.battery, values_at(soc, time))
+    sold = sold_by_step(station, series, grid)
+    power_mw = ordered[np.maximum(np.searchsorted(ordered_ms, time, side="right") - 1, 0)]
+    promise = Instruction(
+        power_mw, _droops(timeline, order_times, time, fallback_droop), sold[conditions.step]
+    )
+    done = _as_measured(station, conditions, meter, battery_mw, promise, values_at(soc, time))
     settled = ~np.isnan(battery_mw + conditions.price)
-    failed &= settled & conditions.counts & (droop > 0)
+    failed = settled & np.logical_or(*failures(station, conditions, done))
 
     day_aheads = Timeline([version for version in timeline.versions if version.schedule.kind == "day_ahead"])
     planned, first = (
         [plans.step(grid.time(k)) for k in range(grid.count)] for plans in (timeline, day_aheads)
     )
-    economic_mw = battery_mw - np.clip(asked_mw, -conditions.available_mw, conditions.available_mw)
-    beside_plan_mw = economic_mw - _column(first, "power_mw")[conditions.step]
-    deviation_mwh = conditions.by_step(
-        np.where(conditions.observed, np.nan_to_num(beside_plan_mw), 0), grid.count
-    )
+    beside_plan_mw = done.economic_mw - _column(first, "power_mw")[conditions.step]
+    can_tell = conditions.observed | (not station.answers_frequency)
+    deviation_mwh = conditions.by_step(np.where(can_tell, filled(beside_plan_mw), 0), grid.count)
+    possible_mw, used_mw = _output(station, conditions, done)
+    counted = replace(conditions, renewable_mw=possible_mw)[settled]
     ledger = Ledger.of(
-        station,
-        grid,
-        conditions[settled],
-        droop_coefficient=droop[settled],
-        battery_mw=battery_mw[settled],
-        failed=failed[settled],
-        deviation_mwh=float(np.abs(deviation_mwh).sum()),
+        station, grid, counted, done[settled], used_mw[settled], float(np.abs(deviation_mwh).sum())
     )
     step_ends = grid.edges_ms[1:]
     columns = {
@@ -119,61 +124,87 @@ def settle(
     lacking = {
         "battery_power": np.isnan(battery_mw),
         "price": np.isnan(conditions.price),
-        "frequency": ~conditions.observed,
-        "soc": np.isnan(values_at(soc, time)),
+        "frequency": ~conditions.observed & station.answers_frequency,
+        "soc": np.isnan(done.soc_end),
+        "reserve_price": (np.isnan(conditions.reserve_price) & (done.reserves_mw > 0)).any(axis=1),
+        "renewable_power": ~conditions.metered
+        & (station.is_curtailable | (conditions.forecast_mw > conditions.export_mw)),
     }
+    products = [product.name for product in station.reserves]
     return Settlement(
         date=day,
         currency=station.currency,
         until=station.local(until),
         day_ahead=_expected(first, grid),
         planned=_expected(planned, grid),
-        actual=ledger.accounts(station) if settled.any() else None,
+        actual=ledger.accounts() if settled.any() else None,
         settled_hours=round(ledger.hours, 6),
+        unmetered_output_hours=round(float(conditions.hours @ (settled & ~conditions.metered)), 6),
         warnings=[
             w for name, mask in lacking.items() for w in _gap(station, conditions, name, mask & elapsed)
         ],
         steps=[
             SettledStep.model_validate(
-                {"start": station.local(grid.time(k)), **dict(zip(columns, row, strict=True))}
+                {
+                    "start": station.local(grid.time(k)),
+                    "reserves": dict(zip(products, sold[k].tolist(), strict=True)),
+                    **dict(zip(columns, row, strict=True)),
+                }
             )
             for k, row in enumerate(rows)
         ],
     )
 
 
-def _orders(
-    timeline: Timeline[Version], changes: Ints, time: Ints, fallback_droop: float
-) -> tuple[Floats, Floats]:
-    """The power and the droop coefficient in force at each time."""
-    orders = []
+def _droops(timeline: Timeline[Version], changes: Ints, time: Ints, fallback_droop: float) -> Floats:
+    """The droop coefficient that was promised at each time."""
+    droops = []
     for moment in map(from_ms, changes):
         hold, plan = timeline.hold(moment), timeline.governing(moment)
-        droop = (
+        droops.append(
             hold.droop_coefficient if hold else plan.schedule.droop_coefficient if plan else fallback_droop
         )
-        orders.append((timeline.power_mw(moment) or 0.0, droop))
-    power, droops = np.array(orders)[np.searchsorted(changes, time, side="right") - 1].T
-    return power, droops
+    return np.asarray(np.array(droops)[np.searchsorted(changes, time, side="right") - 1])
 
 
-def _fell_short(
-    station: Station, conditions: Conditions, meter: Samples, power_mw: Floats, asked_mw: Floats
-) -> _Mask:
-    """Droop power was not delivered if it exceeded the converter, or if the meter shows too little of it
-    even with economic power cut to zero. Each reading is compared with the mean demand over its own span."""
-    reading = meter.covering(conditions.time_ms) + 1
+def _as_measured(
+    station: Station,
+    conditions: Conditions,
+    meter: Samples,
+    battery_mw: Floats,
+    promise: Instruction,
+    soc: Floats,
+) -> Operation:
+    """The response was not delivered if the meter shows too little of it on top of the ordered power.
+
+    Each reading is compared with the mean demand over its own span. A demand beyond the converter fails too.
+    """
+    reading, asked_now = meter.covering(conditions.time_ms) + 1, asked_mw(station, conditions, promise)
 
     def over_reading(values: Floats) -> Floats:
         hours = np.bincount(reading, conditions.hours)
         return np.bincount(reading, values * conditions.hours)[reading] / hours[reading]
 
-    asked, power = over_reading(asked_mw), over_reading(power_mw)
-    way = np.sign(asked)
-    least = np.abs(asked) + np.minimum(way * power, 0.0)
+    ordered = np.broadcast_to(promise.power_mw, len(soc))
+    asked, total = over_reading(asked_now), ordered + asked_now
     tolerance = _METER_TOLERANCE * station.battery.power_mw + _RESPONSE_TOLERANCE * np.abs(asked)
-    unmet = (way != 0) & (way * values_at(meter, conditions.time_ms) < least - tolerance)
-    return np.asarray(unmet | (np.abs(asked_mw) > conditions.available_mw + 1e-9))
+    unmet = np.sign(asked) * (over_reading(ordered) + asked - battery_mw) > tolerance
+    beyond = np.where(asked_now > 0, total - conditions.discharge_mw, -total - conditions.charge_mw) * (
+        asked_now != 0
+    )
+    response = np.clip(asked_now, -conditions.charge_mw, conditions.discharge_mw)
+    droop = np.broadcast_to(promise.droop_coefficient, len(soc))
+    return Operation(
+        droop, promise.reserves_mw, battery_mw - response, response, soc, unmet | (beyond > 1e-6)
+    )
+
+
+def _output(station: Station, conditions: Conditions, done: Operation) -> tuple[Floats, Floats]:
+    """What the plant could make, and what it made. While it is held down, the forecast says the first."""
+    cap, output = output_cap(station, conditions, done), conditions.renewable_mw
+    is_held_down = conditions.metered & (output >= NEAR_LIMIT * cap - _METER_TOLERANCE * station.plant_mw)
+    possible = np.where(is_held_down, np.fmax(output, conditions.forecast_mw), output)
+    return possible, np.where(conditions.metered, output, np.minimum(output, cap))
 
 
 def _column(steps: list[Step | None], name: str) -> Floats:
@@ -190,6 +221,8 @@ def _gap(station: Station, conditions: Conditions, name: str, missing: _Mask) ->
         return []
     effect = {
         "frequency": "That time earns nothing for regulation.",
+        "reserve_price": "What was sold for that time is counted at no price.",
+        "renewable_power": "The forecast stands in for it, so the curtailment is an estimate.",
         "soc": "SOC at a limit cannot be seen then.",
     }.get(name, "That time is left out of the accounts.")
     first = station.local(from_ms(conditions.time_ms[missing][0])).isoformat()

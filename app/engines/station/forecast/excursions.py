@@ -14,11 +14,15 @@ from app.series.grid import Floats, TimeGrid
 
 HORIZON_MINUTES = np.array([0, 5, 10, 20, 35, 50, 65, 95, 180, 360, 720, 1440, 2880])
 
-# Shares of a budget of 0.05% of the time failed. A failure of energy lasts about an eighth of an hour.
+# These share a budget of 0.05% of the time failed.
 CONVERTER_RISK = 2e-4
-"""The share of time for which droop power may exceed the converter's."""
+"""The share of time for which droop power alone may exceed the converter's."""
 ENERGY_RISK = 2.5e-3
-"""The chance that regulation uses up a margin before the next re-plan takes effect."""
+"""The chance that regulation uses up a margin for an hour or more. That fails for about 8 minutes."""
+_BRIEF_ENERGY_RISK = 1e-2
+"""The same for a margin of one step, where the next correction ends the failure four times as soon."""
+_BRIEF_MINUTES, _LONG_MINUTES = 20, 65
+_ROOM_RISK, _MOST_ROOM_RISK, _BUSY_HOURS = 8e-4, 1e-2, 3.0
 
 _POWER_TAIL, _ENERGY_TAIL = 0.01, 0.1
 _GAUSSIAN_SIGMAS = NormalDist().inv_cdf(1 - ENERGY_RISK / 2)
@@ -47,11 +51,20 @@ def caution(history: FrequencyHistory) -> float:
     return float(1 + _DAY_TO_DAY_SPREAD / np.sqrt(history.hours / 24))
 
 
-def rare_response_hz(history: FrequencyHistory) -> float:
-    """The size of response that is exceeded for `CONVERTER_RISK` of the time."""
+def room_risk(storage_hours: float) -> float:
+    """The share of time for which droop power may exceed the room that economic power leaves it.
+
+    That fails only while economic power is at its highest in the same direction. A battery of three hours
+    or more trades all day. A smaller one seldom does, so it may leave less room. The exponent is fitted.
+    """
+    return float(min(_ROOM_RISK * max(_BUSY_HOURS / storage_hours, 1.0) ** 1.8, _MOST_ROOM_RISK))
+
+
+def rare_response_hz(history: FrequencyHistory, risk: float) -> float:
+    """The size of response that is exceeded for this share of the time."""
     seconds = history.seconds_at_level
     levels = np.arange(len(seconds), dtype=np.float64) * LEVEL_HZ
-    return _tail_quantile(levels, seconds, _POWER_TAIL, CONVERTER_RISK) * caution(history)
+    return _tail_quantile(levels, seconds, _POWER_TAIL, risk) * caution(history)
 
 
 def mean_response_hz(history: FrequencyHistory) -> float:
@@ -76,8 +89,11 @@ def estimate_excursions(history: FrequencyHistory, *, from_present: bool) -> Exc
             weights = _ridge(features[usable], outcome)
             errors = np.abs(outcome - features[usable] @ weights)
             order = np.argsort(errors)
+            risk = float(
+                np.interp(minutes, [_BRIEF_MINUTES, _LONG_MINUTES], [_BRIEF_ENERGY_RISK, ENERGY_RISK])
+            )
             mean[k] = recent[-1] @ weights
-            reach[k] = _tail_quantile(errors[order], relevance[order], _ENERGY_TAIL, ENERGY_RISK)
+            reach[k] = _tail_quantile(errors[order], relevance[order], _ENERGY_TAIL, risk)
             spread = _root_mean_square(outcome, relevance)
             excess_sigmas = max(reach[k] / spread - _GAUSSIAN_SIGMAS, 0.0) if spread else 0.0
         else:

@@ -46,24 +46,28 @@ def forecast_frequency(
     unseen_steps = min(plan.start - end, _FORECAST_MEMORY) // plan.step
     mean, spread = (a[unseen_steps:] for a in model.forecast(integrals, unseen_steps + plan.count))
 
-    reach = None
+    reach, rare_hz = None, None
     if station.strategy == "adaptive":
         from_present = until - history.minutes.end <= _PRESENT
         found = excursions.estimate_excursions(history, from_present=from_present) if informed else None
         reach = _reach(history, found, model.sigma, plan)
         if found:
-            largest_hz = excursions.rare_response_hz(history)
+            largest_hz = excursions.rare_response_hz(
+                history, excursions.room_risk(station.battery.usable_mwh / station.battery.power_mw)
+            )
+            rare_hz = excursions.rare_response_hz(history, excursions.CONVERTER_RISK)
             mean = _with_present_state(mean, found, history.minutes.end, plan)
 
     their_mean, their_sigma = _operator_forecast(series, plan)
-    hard_limit_hz = station.pfr.max_deviation_hz
+    hard_limit_hz = station.regulation.max_deviation_hz
     return FrequencyOutlook(
         integral_hz_s=np.where(np.isnan(their_mean), mean, their_mean).round(6).tolist(),
         sigma_hz_s=np.where(np.isnan(their_sigma), model.sigma, their_sigma).round(6).tolist(),
         spread_hz_s=np.where(np.isnan(their_sigma), spread, their_sigma).round(6).tolist(),
         max_response_hz=max(largest_hz, LEAST_MAX_RESPONSE_HZ)
         if hard_limit_hz is None
-        else station.pfr.response_hz(hard_limit_hz),
+        else station.regulation.response_hz(hard_limit_hz),
+        rare_response_hz=rare_hz if hard_limit_hz is None else None,
         reach=reach,
         ar_coefficients=model.coefficients.tolist(),
         history_hours=history.hours,
@@ -71,12 +75,26 @@ def forecast_frequency(
     )
 
 
+def no_outlook(steps: int) -> FrequencyOutlook:
+    """For a station with no droop service."""
+    none = [0.0] * steps
+    return FrequencyOutlook(
+        integral_hz_s=none,
+        sigma_hz_s=none,
+        spread_hz_s=none,
+        max_response_hz=0.0,
+        ar_coefficients=[],
+        history_hours=0.0,
+        operator_steps=0,
+    )
+
+
 def history_warnings(station: Station, history: FrequencyHistory, present: datetime) -> list[Notice]:
     if not history.is_enough:
         detail = (
             f"There are {history.hours:g} hours of frequency history, and a forecast needs "
-            f"{ENOUGH_HISTORY_HOURS:g}. The plan assumes large deviations, which lowers the droop "
-            "coefficient."
+            f"{ENOUGH_HISTORY_HOURS:g}. The plan assumes large deviations, which lowers the response "
+            "that it promises."
         )
         return [Notice(code="short_frequency_history", detail=detail)]
     if present - history.minutes.end > _STALE_AFTER:

@@ -1,12 +1,13 @@
 """The last two weeks of frequency, summed by the minute."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 
 from app.engines.station.config import Station
-from app.engines.station.forecast.screening import frozen, spikes
+from app.engines.station.forecast.screening import believable
 from app.series.grid import Floats, TimeGrid, from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import integrals
@@ -30,6 +31,8 @@ class FrequencyHistory:
     seconds_at_level: Floats
     """Entry n is the time for which the response's size was nearest to n * LEVEL_HZ."""
     largest_response_hz: float
+    activation_s: list[Floats] = field(default_factory=list)
+    """For each reserve product, the integral of its response per MW."""
 
     @property
     def hours(self) -> float:
@@ -39,9 +42,13 @@ class FrequencyHistory:
     def is_enough(self) -> bool:
         return self.hours >= ENOUGH_HISTORY_HOURS
 
+    @cached_property
+    def _running_seconds(self) -> Floats:
+        return np.append(0.0, np.cumsum(self.seconds))
+
     def sums(self, values: Floats, length: int) -> Floats:
         """The sum over `length` minutes from each minute on. NaN where over a tenth is missing."""
-        total, seconds = (np.append(0.0, np.cumsum(column)) for column in (values, self.seconds))
+        total, seconds = np.append(0.0, np.cumsum(values)), self._running_seconds
         coverage = (seconds[length:] - seconds[:-length]) / (60 * length)
         sums = (total[length:] - total[:-length]) / np.where(coverage < LEAST_COVERAGE, np.nan, coverage)
         return np.append(sums, np.full(min(length - 1, len(values)), np.nan))
@@ -62,14 +69,15 @@ def read_history(station: Station, series: SeriesView, until: datetime) -> Frequ
     minutes = TimeGrid(end - HISTORY, 60, HISTORY // timedelta(minutes=1))
     edges = minutes.edges_ms
     samples = series.held(SeriesKind.FREQUENCY, minutes.start, end)
-    samples = samples.where(~(spikes(samples, station.pfr.nominal_hz) | frozen(samples)))
+    samples = samples.where(believable(samples, station.regulation.nominal_hz))
     inside = np.clip(samples.end, edges[0], edges[-1]) - np.maximum(samples.time, edges[0])
     samples = replace(samples, time=np.maximum(samples.time, edges[0]), duration=inside).where(inside > 0)
-    deviation = samples.value - station.pfr.nominal_hz
-    response = station.pfr.past_deadband(deviation)
+    deviation = samples.value - station.regulation.nominal_hz
+    response = station.regulation.past_deadband(deviation)
     size = np.abs(response)
-    seconds, deviation_hz_s, response_hz_s = integrals(
-        samples, edges, np.ones(len(size)), deviation, response
+    activations = (product.response(deviation) for product in station.reserves)
+    seconds, deviation_hz_s, response_hz_s, *activation_s = integrals(
+        samples, edges, np.ones(len(size)), deviation, response, *activations
     )
     return FrequencyHistory(
         minutes,
@@ -78,4 +86,5 @@ def read_history(station: Station, series: SeriesView, until: datetime) -> Frequ
         response_hz_s,
         np.bincount(np.rint(size / LEVEL_HZ).astype(np.int64), samples.duration / 1000, 1).astype(np.float64),
         float(size.max(initial=0.0)),
+        activation_s,
     )

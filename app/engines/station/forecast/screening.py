@@ -8,11 +8,18 @@ from app.series.samples import Samples
 FROZEN_MS = 1_200_000
 """No grid keeps one frequency for this long, even as a meter with 10 mHz resolution sees it."""
 _FROZEN_SAMPLES = 5
+_LARGE_HZ = 0.1
 
 # A real event may begin steeply, but the grid recovers over many seconds. A fault of the meter ends
 # as abruptly as it began. The larger both jumps are, the longer the time between them may be.
 _SPIKES = ((0.3, 2, 30_000), (1.0, np.inf, 100_000), (2.5, np.inf, FROZEN_MS))
 """The least jump in Hz, and the most samples and milliseconds until the jump back."""
+
+
+def believable(readings: Samples, nominal_hz: float) -> NDArray[np.bool_]:
+    """A large deviation that does not move may be real, and counting it can only make a plan more careful."""
+    is_calm = np.abs(readings.value - nominal_hz) < _LARGE_HZ
+    return ~(spikes(readings, nominal_hz) | (frozen(readings) & is_calm))
 
 
 def frozen(readings: Samples) -> NDArray[np.bool_]:

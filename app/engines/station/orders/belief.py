@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 from app.engines.components.storage.battery import Battery
 from app.engines.station.config import Station
 from app.engines.station.forecast.frequency import CAUTIOUS_MAX_RESPONSE_HZ
-from app.engines.station.orders.clamps import Order, fit_limits, fit_soc
+from app.engines.station.orders.clamps import Order, Surroundings, clamp
 from app.engines.station.orders.intervals import Interval, read_telemetry
 from app.engines.station.orders.soc_estimate import SocEstimate
 from app.engines.station.orders.timeline import Timeline, Version
@@ -35,6 +35,8 @@ _DROOP_TOLERANCE = 0.5
 """Of the droop power, because the power and frequency meters are not read at the same instants."""
 _USUAL_RESPONSE = 1 / 8
 """The share of its largest response that the droop may hold for minutes while frequency is unknown."""
+_USUAL_ACTIVATION = 0.5
+"""The same for the reserves."""
 _NEAR_LIMIT = 0.02
 _METER_OFFSET = 0.005
 """Measured power below this share of the rating is taken for an idle battery and its meter's offset."""
@@ -69,7 +71,10 @@ class Followed:
     belief: Belief
     """At the end, with any reading of that moment."""
     order: Order
-    """At the end."""
+    """With `around`, at the end."""
+    around: Surroundings
+    powers_mw: list[tuple[int, float]]
+    """The economic power that was ordered, from each of these times on."""
     sightings: list[Sighting]
     checkpoints: list[Belief] = field(default_factory=list)
 
@@ -99,10 +104,10 @@ def follow(
     last_step_ms = to_ms(station.step_end(until)) - 1000 * station.step_seconds
     changes = {belief.time_ms, last_step_ms, *timeline.changes_ms()}
     telemetry = read_telemetry(station, series, belief.time_ms, until_ms, [*changes, *checkpoints_ms])
-    nominal, battery = station.pfr.nominal_hz, station.battery
+    nominal, battery = station.regulation.nominal_hz, station.battery
     sightings = _sighted("frequency_spike", telemetry.frequency_spikes, nominal)
     sightings += _sighted("frequency_frozen", telemetry.frequency_frozen, nominal)
-    checkpoints = []
+    checkpoints, powers = [], []
     for interval in telemetry.intervals:
         if interval.start_ms in checkpoints_ms:
             checkpoints.append(belief.copied())
@@ -111,17 +116,27 @@ def follow(
         if interval.capacity_mwh != battery.energy_mwh:
             battery = station.with_capacity(interval.capacity_mwh).battery
         sightings += _read_soc(belief, interval)
-        order = Order(given.power_mw, given.droop_coefficient, given.max_response_hz)
+        order = Order(
+            given.power_mw,
+            given.droop_coefficient,
+            given.max_response_hz,
+            interval.reserves_mw,
+            given.leaves_room,
+        )
         if adjust:
             adjust(order)
-        fit_limits(order, station, interval.around)
-        if belief.soc:
-            hours = (_step_end_ms(given, station, interval) - interval.start_ms) / 3.6e6
-            fit_soc(order, station, battery, belief.soc.lowest, belief.soc.highest, hours)
+        hours = (_step_end_ms(given, station, interval) - interval.start_ms) / 3.6e6
+        clamp(
+            order,
+            station,
+            interval.around,
+            (battery, belief.soc.lowest, belief.soc.highest, hours) if belief.soc else None,
+        )
+        powers.append((interval.start_ms, order.power_mw))
         sightings += _compare_power(belief, station, order, interval)
         _carry_soc(belief, station, battery, order, given.drift_mw, interval)
         belief.time_ms = interval.end_ms
-    return Followed(belief, order, sightings, checkpoints)
+    return Followed(belief, order, interval.around, powers, sightings, checkpoints)
 
 
 class _Given(NamedTuple):
@@ -133,6 +148,7 @@ class _Given(NamedTuple):
     drift_mw: float
     """The stored power that the plan expects regulation to add."""
     step_end_ms: int
+    leaves_room: bool = False
 
 
 def _given(station: Station, timeline: Timeline[Version], at: datetime, fallback_droop: float) -> _Given:
@@ -142,10 +158,17 @@ def _given(station: Station, timeline: Timeline[Version], at: datetime, fallback
         schedule = plan.schedule
         drift_mw = step.pfr_energy_mwh * 3600 / schedule.step_seconds
         given = _Given(
-            step.power_mw, schedule.droop_coefficient, schedule.max_response_hz, drift_mw, given.step_end_ms
+            step.power_mw,
+            schedule.droop_coefficient,
+            schedule.max_response_hz,
+            drift_mw,
+            given.step_end_ms,
+            schedule.strategy == "adaptive",
         )
     if hold:
-        given = given._replace(power_mw=hold.power_mw, droop_coefficient=hold.droop_coefficient, drift_mw=0.0)
+        given = given._replace(
+            power_mw=hold.power_mw, droop_coefficient=hold.droop_coefficient, drift_mw=0.0, leaves_room=False
+        )
     return given
 
 
@@ -183,9 +206,11 @@ def _compare_power(belief: Belief, station: Station, order: Order, interval: Int
     battery, gain = station.battery, station.gain(order.droop_coefficient)
     expected, tolerance = _expected_mw(station, order, interval), _POWER_TOLERANCE * battery.power_mw
     if math.isnan(interval.response_hz):
-        tolerance += _USUAL_RESPONSE * gain * order.max_response_hz
+        tolerance += _USUAL_RESPONSE * gain * order.max_response_hz + _USUAL_ACTIVATION * sum(
+            order.reserves_mw
+        )
     else:
-        tolerance += _DROOP_TOLERANCE * gain * interval.response_size_hz
+        tolerance += _DROOP_TOLERANCE * (gain * interval.response_size_hz + abs(_reserve_mw(order, interval)))
     # Near an SOC limit the battery's own protection may stop it.
     empty = belief.soc and belief.soc.soc < battery.soc_min + _NEAR_LIMIT
     full = belief.soc and belief.soc.soc > battery.soc_max - _NEAR_LIMIT
@@ -207,7 +232,14 @@ def _expected_mw(station: Station, order: Order, interval: Interval) -> float:
     charge, discharge = (
         min(rated, around.available, one) for one in (around.charge_limit, around.discharge_limit)
     )
-    return min(max(order.power_mw - station.gain(order.droop_coefficient) * response_hz, -charge), discharge)
+    response_mw = _reserve_mw(order, interval) - station.gain(order.droop_coefficient) * response_hz
+    return min(max(order.power_mw + response_mw, -charge), discharge)
+
+
+def _reserve_mw(order: Order, interval: Interval) -> float:
+    if math.isnan(interval.response_hz):
+        return 0.0
+    return sum(mw * share for mw, share in zip(order.reserves_mw, interval.activation, strict=True))
 
 
 def _carry_soc(

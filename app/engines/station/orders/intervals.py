@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.engines.station.commitments import sold
 from app.engines.station.config import Station
 from app.engines.station.forecast.screening import FROZEN_MS, frozen, spikes
 from app.engines.station.limits import ReportedLimits
 from app.engines.station.orders.clamps import Surroundings
-from app.series.grid import Floats, Ints
+from app.series.grid import Floats, Ints, filled
 from app.series.kinds import SeriesKind
 from app.series.resample import integrals, values_at
 from app.series.samples import HOLD_MS, OPEN_END_MS, Samples
@@ -43,6 +44,10 @@ class Interval(NamedTuple):
     response_hz: float
     response_size_hz: float
     around: Surroundings
+    reserves_mw: list[float]
+    """What is sold of each product."""
+    activation: list[float]
+    """The response of each product, per MW."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +65,15 @@ def read_telemetry(
     soc = _soc_readings(series, start_ms, end_ms)
     power = _until_next(series.from_last(SeriesKind.BATTERY_POWER, start_ms, end_ms + 1))
     frequency = _until_next(series.instants(SeriesKind.FREQUENCY, start_ms - LOOK_BACK_MS, end_ms + 1))
-    spiking = spikes(frequency, station.pfr.nominal_hz)
+    spiking = spikes(frequency, station.regulation.nominal_hz)
     output = series.from_last(SeriesKind.RENEWABLE_POWER, start_ms, end_ms + 1).held()
     forecast = series.spans(SeriesKind.RENEWABLE_FORECAST, start_ms, end_ms + 1)
     limits = ReportedLimits.read(station, series, start_ms, end_ms + 1)
 
+    committed = [sold(series, product.name, start_ms, end_ms + 1) for product in station.reserves]
+
     changes = [
+        *(edge for spans in committed for edge in (spans.time, spans.end)),
         soc.time,
         limits.edges_ms,
         forecast.time,
@@ -82,20 +90,24 @@ def read_telemetry(
     output_mw[-1] = values_at(output, edges[-1:])[0]
     output_mw = np.where(np.isnan(output_mw), values_at(forecast, starts), output_mw)
     believed = frequency.where(~spiking)
-    response = station.pfr.past_deadband(believed.value - station.pfr.nominal_hz)
+    deviation = believed.value - station.regulation.nominal_hz
+    response = station.regulation.past_deadband(deviation)
+    activation = _means(believed, edges, *(product.response(deviation) for product in station.reserves))
+    by_product = ([filled(values_at(spans, starts)) for spans in committed], activation)
     columns = (
         starts,
         edges[1:],
         readings,
-        np.nan_to_num(
-            values_at(limits.spans[SeriesKind.BATTERY_CAPACITY], starts), nan=station.battery.energy_mwh
-        ),
+        filled(values_at(limits.spans[SeriesKind.BATTERY_CAPACITY], starts), station.battery.energy_mwh),
         *_means(power, edges, np.maximum(-power.value, 0.0), np.maximum(power.value, 0.0)),
         *_means(believed, edges, response, np.abs(response)),
     )
     around = np.column_stack([*(values_at(limits.spans[kind], starts) for kind in _SURROUNDINGS), output_mw])
     rows = zip(
-        *(column.tolist() for column in columns), map(Surroundings._make, around.tolist()), strict=True
+        *(column.tolist() for column in columns),
+        map(Surroundings._make, around.tolist()),
+        *(np.array(one).reshape(-1, len(starts)).T.tolist() for one in by_product),
+        strict=True,
     )
     recent = frequency.time >= start_ms
     return Telemetry(

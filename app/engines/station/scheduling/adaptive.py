@@ -1,157 +1,180 @@
-"""The default strategy: margins for the time until the next correction, and prices in every plan.
+"""The default strategy: the whole station's money at the meter, with margins until the next correction.
 
-The paper guards one step at a time, although a plan runs for four, and then sizes the droop as if
-nobody corrected the plan all day. Here each step keeps room for what regulation can build up since
-the battery was last able to answer.
+One model serves the day ahead and each correction. They differ only in what is already decided.
 """
 
-from dataclasses import dataclass
-from datetime import timedelta
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Var
+from pyomo.core import Block, NonNegativeReals, Var
 
-from app.engines.station.case import PlanCase
+from app.engines.components.storage.constraints import Expression, Mode, add_exclusive_modes
 from app.engines.station.scheduling import model as parts
-from app.engines.station.scheduling.droop import DroopRange
-from app.engines.station.scheduling.margins import Margins
-from app.engines.station.scheduling.model import Expression
-from app.series.grid import Floats
+from app.engines.station.scheduling.droop import droop_response_mw
+from app.engines.station.scheduling.horizon import FIRM_SHARE, Horizon
+from app.engines.station.scheduling.model import Model, Numbers, at_most, total
+from app.engines.station.scheduling.reserve_model import ReserveModel
+from app.series.grid import Floats, Mask
 
-FIRM_SHARE = 0.5
-"""The share of a renewable forecast that the plan relies on to keep SOC off its floor."""
-
-# A hair under all, or a battery below its floor would gain nothing by charging from doubtful output.
-_DOUBT = 0.99
-_LONGEST_BLIND_MINUTES = 120.0
-_BISECTIONS = 20
-
-
-@dataclass(frozen=True)
-class _Exposure:
-    """For each step (rows) and each earlier decision (columns): what happens if that one is the last to
-    find the battery on plan. Regulation builds up from then on, and later decisions push back."""
-
-    over_mwh_per_gain: Floats
-    under_mwh_per_gain: Floats
-    can_shed_mwh: Floats
-    can_refill_mwh: Floats
-
-    def margins(self, gain: float) -> Margins:
-        gain = max(gain, 1e-9)
-        above = (self.over_mwh_per_gain - self.can_shed_mwh / gain).max(axis=1)
-        return Margins(above, (self.under_mwh_per_gain - self.can_refill_mwh / gain).max(axis=1))
+_NON_FIRM_WEIGHT = 0.99
+"""Slightly below 1, so that charging from non-firm output still helps a battery that is under its
+minimum SOC."""
+_END_OF_DAY_PRICE = 1.01
+"""Just above the dearest energy, so that the target is met by trading and never at the droop's expense."""
 
 
-def adaptive_margins(case: PlanCase, droop: DroopRange) -> Margins:
-    """Per unit of gain, at the largest gain for which they fit. At a lower gain they are on the safe side."""
-    station, exposure = case.station, _exposure(case, by_time_of_day=False)
+class Shape(NamedTuple):
+    """Which parts a case needs. A model is compiled once for each shape."""
 
-    def fits(gain: float) -> bool:
-        margins = exposure.margins(gain)
-        return bool(gain * (margins.above + margins.below).max() <= station.battery.usable_mwh)
+    products: int
+    has_plant: bool
+    has_import_fee: bool
+    responds: bool
+    limits_ramp: bool
+    caps_cycles: bool
+    pays_deviation: bool
 
-    lowest, highest = station.gain(droop.lowest), station.gain(droop.highest)
-    for _ in range(0 if lowest == highest or fits(highest) else _BISECTIONS):
-        middle = (lowest + highest) / 2
-        lowest, highest = (middle, highest) if fits(middle) else (lowest, middle)
-    # The droop is sized on the mean hour. Livelier hours widen their margins as far as there is room.
-    return _exposure(case, by_time_of_day=True).margins(highest).fitted(case, highest / station.gain(1.0))
-
-
-def build(case: PlanCase, droop: DroopRange, margins: Margins) -> ConcreteModel:
-    """One model for the day ahead and for each correction, which differ only in whether the droop is free."""
-    model = parts.new_model(case, droop)
-    # Priced just above the dearest energy: the target is met by trading, and never at the droop's expense.
-    parts.reach_end_of_day_soc(model, case, _end_of_day_soc(case, droop), price_multiple=1.01)
-    above, below = ([size * model.gain for size in side.tolist()] for side in (margins.above, margins.below))
-    if droop.highest > 0:
-        for k, energy in doubtful_charge(model, case).items():
-            below[k] = below[k] + _DOUBT * energy
-    parts.keep_margins(model, case, above, below)
-    revenue = parts.pfr_revenue(model, case) + parts.energy_revenue(model, case)
-    parts.maximise(model, case, revenue - parts.smoothing_cost(model, case))
-    return model
-
-
-def doubtful_charge(model: ConcreteModel, case: PlanCase) -> dict[int, Expression]:
-    """By step, the energy charged since the last decision from output that may not come."""
-    firm, allowed = _charge_mw(case, FIRM_SHARE).tolist(), case.power_limits()[0]
-    steps = np.flatnonzero(np.less(firm, allowed)).tolist()
-    model.doubtful = Var(steps, within=NonNegativeReals)
-    model.beyond_firm = Constraint(steps, rule=lambda m, k: m.charge[k] - m.doubtful[k] <= firm[k])
-    period, stored = (
-        _period_of_step(case),
-        case.station.battery.stored_change_mwh(1.0, 0.0, case.grid.step_hours),
-    )
-    since_decision = {k: [j for j in steps if j <= k and period[j] == period[k]] for k in model.steps}
-    return {k: sum(stored * model.doubtful[j] for j in since) for k, since in since_decision.items() if since}
-
-
-def _end_of_day_soc(case: PlanCase, droop: DroopRange) -> float | None:
-    """A battery that cannot charge at midnight must bring tomorrow morning's margin with it."""
-    stranded = droop.highest > 0 and _charge_mw(case, FIRM_SHARE)[-1] == 0
-    target = case.station.end_of_day_soc
-    return case.station.resting_soc if target is None and stranded else target
-
-
-def _period_of_step(case: PlanCase) -> NDArray[np.int64]:
-    """Which decision governs each step: 0 for this plan's own, then one more at each re-plan."""
-    per_period = case.station.schedule.replan_minutes * 60 // case.station.step_seconds
-    period = (case.day.index(case.start) + np.arange(case.grid.count)) // per_period
-    return np.asarray(period - period[0], dtype=np.int64)
-
-
-def _charge_mw(case: PlanCase, share: float) -> Floats:
-    """Charging power if this share of expected output comes. Present output caps the next hours'."""
-    output = np.nan_to_num(np.array(case.renewable_mw, dtype=np.float64), nan=0.0)
-    if case.initial.renewable_mw is not None:
-        soon = _period_of_step(case) <= 60 // case.station.schedule.replan_minutes
-        output[soon] = np.minimum(output[soon], case.initial.renewable_mw)
-    firm = np.minimum(output, share * output) + case.limits.import_mw
-    return np.clip(firm, 0.0, case.limits.charge_mw)
-
-
-def _exposure(case: PlanCase, *, by_time_of_day: bool) -> _Exposure:
-    station, battery, grid, reach = case.station, case.station.battery, case.grid, case.frequency.reach
-    assert reach is not None, "the outlook of an adaptive station has a reach"
-    ramp = battery.ramp_mw_per_step or np.inf
-    refill_mw, shed_mw = np.minimum(_charge_mw(case, 1.0), ramp), np.minimum(case.power_limits()[1], ramp)
-    period, serving = _period_of_step(case), case.in_service
-    liveliness = np.array(case.frequency.sigma_hz_s) / reach.sigma_hz_s
-    if by_time_of_day:
-        liveliness *= np.maximum(reach.daily_pattern, 1.0)
-    blind = np.full(grid.count, float(station.schedule.lead_minutes))
-    if case.kind == "day_ahead" and grid == case.day:
-        # The evening before is not in the case. This day's own evening stands in for it.
-        refill_mw, shed_mw, serving, liveliness, blind = (
-            np.tile(column, 2) for column in (refill_mw, shed_mw, serving, liveliness, blind)
+    @classmethod
+    def of(cls, horizon: Horizon) -> "Shape":
+        station, battery = horizon.case.station, horizon.case.station.battery
+        return cls(
+            products=len(station.reserves),
+            has_plant=station.renewable is not None,
+            has_import_fee=bool((horizon.import_price != horizon.price).any()),
+            responds=station.answers_frequency,
+            limits_ramp=battery.ramp_mw_per_step is not None,
+            caps_cycles=battery.max_cycles_per_day is not None,
+            pays_deviation=station.deviation_cost_per_mwh > 0,
         )
-        period = np.append(period, period + period[-1] + 1)
-    else:
-        unseen = (case.start - (case.initial.known_at or case.start)) / timedelta(minutes=1)
-        blind[0] = np.clip(unseen, 0.0, _LONGEST_BLIND_MINUTES)
 
-    first = np.flatnonzero(np.diff(period, prepend=-1))
-    second = np.append(first[1:], len(period))
-    last = np.arange(len(period) - grid.count, len(period))[:, None]
 
-    def total(values: Floats, since: NDArray[np.intp]) -> Floats:
-        running = np.append(0.0, np.cumsum(values))
-        return np.asarray(np.maximum(running[last + 1] - running[since], 0.0))
+@cache
+def adaptive_model(steps: int, shape: Shape) -> Model:
+    t = Model(steps)
+    terms = [parts.add_droop(t)]
+    parts.add_economic_power(t)
+    reserves = ReserveModel(t, shape.products)
+    at_start = parts.add_stored_energy(t, reserves.stored_change, reserves.prepared_mwh)
+    above, below = parts.droop_margins(t)
+    if shape.responds:
+        terms.append(reserves.leave_power(*_droop_power(t)))
+    if shape.responds and shape.has_plant:
+        below = [margin + energy for margin, energy in zip(below, _non_firm_charge(t), strict=True)]
+    terms += [
+        reserves.keep_margins(above, below, at_start),
+        reserves.revenue(),
+        parts.energy_revenue(t),
+        parts.smoothing_cost(t),
+        parts.reach_end_of_day_soc(t, _soc_floor, _END_OF_DAY_PRICE),
+        _value_of_stored_energy(t),
+    ]
+    if shape.has_plant:
+        terms.append(_use_output(t, reserves))
+    if shape.has_import_fee:
+        terms.append(_pay_import_fee(t, shape.has_plant))
+    if shape.limits_ramp:
+        terms.append(parts.limit_ramp(t))
+    if shape.caps_cycles:
+        terms.append(parts.cap_cycles(t, reserves.drawn_mwh))
+    if shape.pays_deviation:
+        terms.append(parts.deviation_cost(t, lambda n: n.station.deviation_cost_per_mwh))
+    t.maximise(sum(terms))
+    return t
 
-    steps = total(serving, first)
-    minutes = np.where(steps > 0, blind[first] + steps * grid.step_seconds / 60, 0.0)
-    scale = total(serving * liveliness, first) / np.maximum(steps, 1)
-    stray_hz_s = np.interp(minutes, reach.minutes, reach.hz_s) * scale
-    # Energy that swings in and out again loses its round trip, which only ever drains the battery.
-    swing_hz_s = reach.mean_response_hz * minutes * 60 * scale / 2
-    return _Exposure(
-        over_mwh_per_gain=np.maximum(
-            battery.stored_change_mwh(stray_hz_s + swing_hz_s, swing_hz_s, 1 / 3600), 0
-        ),
-        under_mwh_per_gain=-battery.stored_change_mwh(swing_hz_s, stray_hz_s + swing_hz_s, 1 / 3600),
-        can_shed_mwh=total(shed_mw, second) * grid.step_hours / battery.discharge_efficiency,
-        can_refill_mwh=total(refill_mw, second) * grid.step_hours * battery.charge_efficiency,
+
+def _droop_power(t: Model) -> tuple[list[Expression], list[Expression]]:
+    """The promised response, which must fit the converter on top of the economic power, up and down."""
+    down = t.per_step(lambda n: droop_response_mw(n.horizon, n.gain, n.least_share)[0])
+    up = t.per_step(lambda n: droop_response_mw(n.horizon, n.gain, n.least_share)[1])
+    return [up[k] * t.model.gain_share for k in t.steps], [down[k] * t.model.gain_share for k in t.steps]
+
+
+def _use_output(t: Model, reserves: ReserveModel) -> Expression:
+    """used <= forecast, and used + discharge - charge <= export limit. So surplus is stored for free.
+
+    A plant that is not curtailable yields only to the limit. At a negative price that rule is not convex,
+    so the model takes the chord between not charging and charging at full power.
+    """
+    m = t.model
+
+    def forecast(n: Numbers) -> Floats:
+        return np.maximum(n.horizon.renewable_mw, 0.0)
+
+    def surplus_share(n: Numbers) -> Floats:
+        most = n.horizon.economic_limits[0]
+        return np.asarray(np.clip(forecast(n) - n.horizon.limits.export_mw, 0, most) / np.maximum(most, 1e-9))
+
+    def value(n: Numbers) -> Floats:
+        return (n.horizon.price + n.station.premium_per_mwh) * n.hours
+
+    def least(n: Numbers) -> Floats:
+        return np.minimum(forecast(n), n.horizon.limits.export_mw) * (not n.station.is_curtailable)
+
+    used = at_most(t, "used", forecast)
+    export, from_grid = (
+        t.per_step(lambda n: n.horizon.limits.export_mw),
+        t.per_step(lambda n: n.horizon.limits.import_mw),
     )
+    t.rows(lambda k: used[k] + m.discharge[k] - m.charge[k] + reserves.plant_room(k) - export[k] <= 0)
+    t.rows(lambda k: m.charge[k] + reserves.full_down(k) - used[k] - from_grid[k] <= 0)
+    floor = t.per_step(least)
+    slope = t.per_step(lambda n: surplus_share(n) * (value(n) < 0) * (not n.station.is_curtailable))
+    t.rows(lambda k: used[k] - slope[k] * m.charge[k] - floor[k] >= 0)
+    return total(t, value, used)
+
+
+def _pay_import_fee(t: Model, has_plant: bool) -> Expression:
+    """The meter's flow is export - import, and import costs the import price in place of the price."""
+    m = t.model
+    m.exported = Var(t.steps, within=NonNegativeReals)
+    imported = at_most(t, "imported", lambda n: n.horizon.limits.import_mw)
+    t.rows(
+        lambda k: (
+            (m.used[k] if has_plant else 0) + m.discharge[k] - m.charge[k] + imported[k] - m.exported[k] == 0
+        )
+    )
+    most = t.number(lambda n: 1.5 * n.station.plant_mw + n.battery.power_mw)
+    m.one_way_at_meter = Block(concrete=True)
+    add_exclusive_modes(
+        m.one_way_at_meter, [Mode(imported, max_power=most), Mode(m.exported, max_power=most)], t.steps
+    )
+    return -total(t, lambda n: (n.horizon.import_price - n.horizon.price) * n.hours, imported)
+
+
+def _non_firm_charge(t: Model) -> list[Expression]:
+    """By step, the energy charged since the last decision from output that may not come."""
+    m = t.model
+
+    def firm_mw(n: Numbers) -> Floats:
+        firm = n.horizon.charge_mw(FIRM_SHARE)
+        responds = n.droop.highest > 0 or bool(n.station.reserves)
+        return np.where(responds & (firm < n.horizon.economic_limits[0]), firm, np.inf)
+
+    def has_any(n: Numbers) -> Mask:
+        decision = n.horizon.decision
+        return np.isin(decision, decision[np.isfinite(firm_mw(n))])
+
+    pending = at_most(t, "non_firm", lambda n: np.where(has_any(n), np.inf, 0.0))
+    same_decision = t.per_step(lambda n: np.diff(n.horizon.decision, prepend=-1) == 0)
+    earlier = [0, *(same_decision[k] * pending[k - 1] for k in t.steps[1:])]
+    firm = t.per_step(firm_mw)
+    t.rows(lambda k: earlier[k] + m.charge[k] - firm[k] - pending[k] <= 0)
+    t.rows(lambda k: earlier[k] - pending[k] <= 0)
+    stored = t.number(lambda n: _NON_FIRM_WEIGHT * n.battery.stored_change_mwh(1.0, 0.0, n.hours))
+    return [stored * pending[k] for k in t.steps]
+
+
+def _soc_floor(n: Numbers) -> Floats:
+    """A battery that cannot charge when the horizon ends must bring the next hours' margin with it."""
+    floor = parts.midnight_floor(n)
+    if n.station.end_of_day_soc is None and n.droop.highest > 0 and n.horizon.charge_mw(FIRM_SHARE)[-1] == 0:
+        floor[-1] = n.station.resting_soc
+    return floor
+
+
+def _value_of_stored_energy(t: Model) -> Expression:
+    def value(n: Numbers) -> Floats:
+        return np.append(np.zeros(n.horizon.grid.count - 1), n.horizon.case.stored_energy_value_per_mwh)
+
+    return total(t, value, t.model.energy)

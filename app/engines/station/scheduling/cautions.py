@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from app.engines.station.case import PlanCase
 from app.engines.station.schedule import Step
 from app.engines.station.scheduling.droop import DroopRange
+from app.engines.station.scheduling.horizon import Horizon
+from app.engines.station.scheduling.optimiser import Decision
 from app.schema import Notice
 
 _SOC_TOLERANCE = 1e-6
@@ -13,8 +17,10 @@ _MARGIN_TOLERANCE = 1e-3
 _ESTIMATE_DRIFT = 0.05
 
 
-def cautions(case: PlanCase, steps: Sequence[Step], coefficient: float, droop: DroopRange) -> list[Notice]:
-    found = [*_holding(case), *_soc(case, steps), *_power(case, steps), *_droop(case, coefficient, droop)]
+def cautions(horizon: Horizon, steps: Sequence[Step], decision: Decision, droop: DroopRange) -> list[Notice]:
+    case = horizon.case
+    found = [*_holding(case), *_soc(case, steps), *_power(case, steps), *_cycles(case, steps)]
+    found += [*_droop(case, decision.droop_coefficient, droop), *_reserves(horizon, steps, decision)]
     return [Notice(code=code, detail=detail) for code, detail in found]
 
 
@@ -30,7 +36,7 @@ def _holding(case: PlanCase) -> Iterator[tuple[str, str]]:
 def _soc(case: PlanCase, steps: Sequence[Step]) -> Iterator[tuple[str, str]]:
     lowest, highest = case.station.battery.soc_min, case.station.battery.soc_max
     limits = f"{lowest:g} to {highest:g}"
-    socs = [case.initial.soc, *(step.soc_end for step in steps)]
+    socs = [steps[0].soc_start, *(step.soc_end for step in steps)]
     outside = [
         k for k, soc in enumerate(socs) if not lowest - _SOC_TOLERANCE <= soc <= highest + _SOC_TOLERANCE
     ]
@@ -74,11 +80,12 @@ def _power(case: PlanCase, steps: Sequence[Step]) -> Iterator[tuple[str, str]]:
             "ramp limit, because the running power cannot be kept.",
         )
     pairs = zip(case.renewable_mw, case.export_limit_mw, strict=True)
-    if over := [k for k, (output, limit) in enumerate(pairs) if output is not None and output > limit]:
+    over = [k for k, (output, limit) in enumerate(pairs) if output is not None and output > limit]
+    if over and not case.station.is_curtailable:
         yield (
             "renewable_above_export_limit",
             f"The forecast is above the export limit in {len(over)} steps, first at {case.show(over[0])}. "
-            "The battery does not discharge then, and the plant must curtail the rest.",
+            "The battery does not discharge then, and the plant must curtail what is not stored.",
         )
     if out := [k for k, available in enumerate(case.available_power_mw) if available == 0]:
         yield (
@@ -102,3 +109,38 @@ def _droop(case: PlanCase, coefficient: float, droop: DroopRange) -> Iterator[tu
             f"At {case.frequency.max_response_hz:.3f} Hz past the deadband, the available power supports "
             f"a droop coefficient of {droop.converter:.2f}, and the day's is {coefficient:.2f}.",
         )
+
+
+def _cycles(case: PlanCase, steps: Sequence[Step]) -> Iterator[tuple[str, str]]:
+    battery = case.station.battery
+    if battery.max_cycles_per_day is None:
+        return
+    drawn_mwh = (
+        sum(max(step.power_mw, 0.0) for step in steps) * case.grid.step_hours / battery.discharge_efficiency
+    )
+    if (
+        cycles := case.initial.cycles_used + drawn_mwh / battery.usable_mwh
+    ) > battery.max_cycles_per_day + 1e-3:
+        yield (
+            "cycle_cap_exceeded",
+            f"The day has {cycles:.2f} cycles, against a cap of {battery.max_cycles_per_day:g}.",
+        )
+
+
+def _reserves(horizon: Horizon, steps: Sequence[Step], decision: Decision) -> Iterator[tuple[str, str]]:
+    case, battery, today = horizon.case, horizon.case.station.battery, slice(len(steps))
+    if not case.reserves:
+        return
+    mw, end_mwh = decision.reserves_mw[today], np.array([step.soc_end for step in steps]) * battery.energy_mwh
+    lacking_mwh = np.maximum(
+        battery.min_mwh + mw @ horizon.needs.stored_mwh - end_mwh,
+        end_mwh + mw @ horizon.needs.room_mwh - battery.max_mwh,
+    )
+    lacks_energy = (lacking_mwh > _MARGIN_TOLERANCE * battery.energy_mwh)[:, None] & (mw > 0)
+    for lack, where in (("power", horizon.sold_mw[today] > mw + 1e-6), ("energy", lacks_energy)):
+        if where.any():
+            names = ", ".join(np.array(list(case.reserves))[where.any(axis=0)])
+            short = np.flatnonzero(where.any(axis=1))
+            detail = f"{names}: the battery lacks the {lack} for what is sold in {len(short)} steps"
+            yield "reserve_short", f"{detail}, first at {case.show(int(short[0]))}."
+            return

@@ -61,8 +61,10 @@ def limit_outlook(station: Station, series: SeriesView, grid: TimeGrid, present:
         lifted = np.where(recent | (np.arange(len(standing)) == last), usual or np.inf, standing.value)
         lasting[kind] = series.limit(kind, start_ms, end_ms, replace(standing, value=lifted), early=False)
     reported = ReportedLimits(station, expected)
-    lasting_mw = ReportedLimits(station, lasting).by_step(grid).available_mw
-    return LimitOutlook(reported.by_step(grid), lasting_mw, reported.capacity_mwh())
+    limits = lasting_limits = reported.by_step(grid)
+    if any(lasting[kind] is not expected[kind] for kind in LIMITS):
+        lasting_limits = ReportedLimits(station, lasting).by_step(grid)
+    return LimitOutlook(limits, lasting_limits.available_mw, reported.capacity_mwh())
 
 
 def _usual(readings: Samples, now_ms: int) -> float:

@@ -1,15 +1,19 @@
 """Day-ahead and hour-ahead scheduling as published (Hu 2024, sections 3 and 4)."""
 
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Var
+from pyomo.core import Var
 
+from app.engines.components.storage.constraints import Expression
 from app.engines.station.case import PlanCase
 from app.engines.station.scheduling import model as parts
-from app.engines.station.scheduling.droop import DroopRange
 from app.engines.station.scheduling.margins import Margins
-from app.engines.station.scheduling.model import Expression
+from app.engines.station.scheduling.model import Model, Numbers
+from app.series.grid import Mask
+
+_END_OF_DAY_PRICE = 10.0
 
 
 def quantile(confidence: float) -> float:
@@ -19,67 +23,68 @@ def quantile(confidence: float) -> float:
 
 def paper_margins(case: PlanCase) -> Margins:
     """μ * σ in each step (Eq. 18), and N * μ * σ at the end of a day whose droop is being chosen (Eq. 19)."""
-    integral = quantile(case.station.pfr.confidence) * np.array(case.frequency.sigma_hz_s) * case.in_service
+    integral = (
+        quantile(case.station.regulation.confidence) * np.array(case.frequency.sigma_hz_s) * case.in_service
+    )
     if case.droop_coefficient is None:
         integral[-1] = integral.sum()
     return Margins.from_integrals(case, integral, integral)
 
 
-def build_day_ahead(case: PlanCase, droop: DroopRange, margins: Margins) -> ConcreteModel:
+@cache
+def day_ahead_model(steps: int, caps_cycles: bool) -> Model:
     """Eqs. 7 to 25."""
-    model = parts.new_model(case, droop)
-    parts.reach_end_of_day_soc(model, case, case.station.end_of_day_soc)
-    above, below = ([size * model.gain for size in side.tolist()] for side in (margins.above, margins.below))
-    parts.keep_margins(model, case, above, below)
-    revenue = parts.pfr_revenue(model, case) + parts.energy_revenue(model, case)
-    parts.maximise(model, case, revenue - parts.smoothing_cost(model, case))
-    return model
+    t, terms = _battery(steps, caps_cycles)
+    terms += [
+        parts.keep_margins(t, *parts.droop_margins(t)),
+        parts.energy_revenue(t),
+        parts.smoothing_cost(t),
+    ]
+    t.maximise(sum(terms))
+    return t
 
 
-def build_hour_ahead(case: PlanCase, droop: DroopRange, margins: Margins) -> ConcreteModel:
+@cache
+def hour_ahead_model(steps: int, caps_cycles: bool) -> Model:
     """Eqs. 26 to 31."""
-    model = parts.new_model(case, droop)
-    parts.reach_end_of_day_soc(model, case, case.station.end_of_day_soc)
-    safety = choose_confidence(model, case, margins)
-    parts.maximise(model, case, safety - deviation_cost(model, case))
-    return model
-
-
-def choose_confidence(model: ConcreteModel, case: PlanCase, margins: Margins) -> Expression:
-    """α_c * μ_c + α_r * μ_r, with each μ from μ_min to μ_max and setting its steps' margins (Eqs. 27-30)."""
-    station = case.station
-    least = quantile(station.pfr.confidence)
-    bounds = (least, max(least, quantile(station.weights.max_confidence)))
-    model.mu_coming, model.mu_rest = Var(bounds=bounds), Var(bounds=bounds)
-    coming_steps = station.schedule.replan_minutes * 60 // station.step_seconds
-    mu = [model.mu_coming if k < coming_steps else model.mu_rest for k in model.steps]
-    per_mu = margins.scaled(model.gain / least)
-    above, below = (
-        [size * m for size, m in zip(side.tolist(), mu, strict=True)] for side in (per_mu.above, per_mu.below)
-    )
-    parts.keep_margins(model, case, above, below)
-    return station.weights.coming_hour * model.mu_coming + station.weights.rest_of_day * model.mu_rest
-
-
-def deviation_cost(model: ConcreteModel, case: PlanCase) -> Expression:
-    """c_de * |power - day-ahead power| (Eq. 26).
-
-    Power against the plan's direction is weighted up by the round-trip loss. Otherwise the cheapest
-    way to shed energy would be to charge as planned and discharge at the same time.
-    """
-    planned = case.day_ahead_power_mw or []
-    model.excess = Var(model.steps, within=NonNegativeReals)
-    model.shortfall = Var(model.steps, within=NonNegativeReals)
-
-    def deviation(m: ConcreteModel, k: int) -> Expression:
-        same_way = m.discharge[k] if planned[k] > 0 else m.charge[k]
-        return same_way - m.excess[k] + m.shortfall[k] == abs(planned[k])
-
-    model.deviation = Constraint(model.steps, rule=deviation)
-    other_way = (model.charge[k] if planned[k] > 0 else model.discharge[k] for k in model.steps)
+    t, terms = _battery(steps, caps_cycles)
     # Even when deviation is free, a correction should not wander from the plan for no reason.
-    per_mwh = max(case.station.deviation_cost_per_mwh, 1e-3 * parts.price_scale(case))
-    battery = case.station.battery
-    reversal = 1.001 / (battery.charge_efficiency * battery.discharge_efficiency)
-    moved = sum(model.excess.values()) + sum(model.shortfall.values()) + reversal * sum(other_way)
-    return per_mwh * case.grid.step_hours * moved
+    deviation = parts.deviation_cost(t, lambda n: max(n.station.deviation_cost_per_mwh, 1e-3 * n.price_scale))
+    t.maximise(sum(terms) + choose_confidence(t) + deviation)
+    return t
+
+
+def _battery(steps: int, caps_cycles: bool) -> tuple[Model, list[Expression]]:
+    t = Model(steps)
+    terms = [parts.add_droop(t)]
+    parts.add_economic_power(t)
+    parts.add_stored_energy(t)
+    terms += [parts.limit_ramp(t), parts.reach_end_of_day_soc(t, parts.midnight_floor, _END_OF_DAY_PRICE)]
+    return t, [*terms, parts.cap_cycles(t)] if caps_cycles else terms
+
+
+def choose_confidence(t: Model) -> Expression:
+    """α_c * μ_c + α_r * μ_r, with each μ from μ_min to μ_max and setting its steps' margins (Eqs. 27-30)."""
+    m = t.model
+
+    def least(n: Numbers) -> float:
+        return quantile(n.station.regulation.confidence)
+
+    def is_coming(n: Numbers) -> Mask:
+        return (
+            np.arange(n.horizon.grid.count) < n.station.schedule.replan_minutes * 60 // n.station.step_seconds
+        )
+
+    m.mu_coming, m.mu_rest = Var(), Var()
+    for mu in (m.mu_coming, m.mu_rest):
+        t.row(mu - t.number(least) >= 0)
+        t.row(mu - t.number(lambda n: max(least(n), quantile(n.station.weights.max_confidence))) <= 0)
+
+    def margin(side: str) -> list[Expression]:
+        coming = t.per_step(lambda n: getattr(n.margins, side) * n.gain / least(n) * is_coming(n))
+        rest = t.per_step(lambda n: getattr(n.margins, side) * n.gain / least(n) * ~is_coming(n))
+        return [coming[k] * m.mu_coming + rest[k] * m.mu_rest for k in t.steps]
+
+    safety = t.number(lambda n: n.station.weights.coming_hour) * m.mu_coming
+    safety += t.number(lambda n: n.station.weights.rest_of_day) * m.mu_rest
+    return safety + parts.keep_margins(t, margin("above"), margin("below"))

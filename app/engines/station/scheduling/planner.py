@@ -1,42 +1,24 @@
 """From a planning case to a checked schedule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from pyomo.core import ConcreteModel, value
 
-from app.engines.solver.highs import Outcome, solve
+from app.engines.solver.highs import Outcome
 from app.engines.solver.progress import Report, unreported
 from app.engines.station.case import PlanCase
-from app.engines.station.schedule import Expected, Schedule, Step
-from app.engines.station.scheduling import adaptive, paper
-from app.engines.station.scheduling.cautions import cautions
+from app.engines.station.orders.clamps import LEAST_ROOM
+from app.engines.station.schedule import Schedule
 from app.engines.station.scheduling.checker import check_schedule
+from app.engines.station.scheduling.description import describe
 from app.engines.station.scheduling.droop import DroopRange
+from app.engines.station.scheduling.exposure import adaptive_margins
 from app.engines.station.scheduling.holding import steer_soc
-from app.engines.station.scheduling.margins import Margins
-from app.engines.station.scheduling.model import forbid_overlap, money_unit, price_scale
+from app.engines.station.scheduling.horizon import Horizon
+from app.engines.station.scheduling.model import Numbers
+from app.engines.station.scheduling.optimiser import Decision, optimise
+from app.engines.station.scheduling.paper import paper_margins
 from app.schema import Notice
-from app.series.grid import Floats
-
-_OVERLAP_MW = 1e-7
-# A run of equal negative prices has many near-equal optima. Searching among them with sub-problems takes
-# ten times as long for 0.1% more. A count of nodes, unlike a time limit, gives the same plan everywhere.
-_BRIEF_SEARCH = {
-    "mip_max_nodes": 100,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
-
-
-@dataclass(frozen=True)
-class _Decision:
-    droop_coefficient: float
-    power_mw: Floats
-    outcome: Outcome
 
 
 def make_schedule(case: PlanCase, report: Report = unreported) -> Schedule:
@@ -68,93 +50,37 @@ def _with_lasting_droop(case: PlanCase) -> PlanCase:
 
 def _plan(case: PlanCase) -> Schedule:
     droop = DroopRange.of(case)
-    is_adaptive = case.station.strategy == "adaptive"
-    margins = adaptive.adaptive_margins(case, droop) if is_adaptive else paper.paper_margins(case)
-    if case.kind == "holding":
-        power = steer_soc(case, case.station.gain(droop.lowest))
-        decision = _Decision(droop.lowest, power, Outcome("feasible", objective=0.0, bound=0.0, gap=0.0))
+    horizon = Horizon(_with_response_that_fits(case, droop))
+    if case.station.strategy == "adaptive":
+        margins, highest = adaptive_margins(horizon, droop)
+        choice = replace(droop, highest=highest)
     else:
-        as_published = paper.build_day_ahead if case.kind == "day_ahead" else paper.build_hour_ahead
-        build = adaptive.build if is_adaptive else as_published
+        margins, choice = paper_margins(case), droop
+    if case.kind == "holding":
+        power = steer_soc(horizon, case.station.gain(droop.lowest))
+        decision = Decision(
+            droop.lowest, power, horizon.kept_mw, Outcome("feasible", 0.0, 0.0, 0.0), case.initial.soc
+        )
+    else:
         fitted = margins.fitted(case, droop.lowest)
         if not np.array_equal(fitted.above, margins.above):
-            droop = replace(droop, highest=droop.lowest)
-        decision = _optimise(build(case, droop, fitted), case, droop)
-    return _describe(case, droop, margins, decision)
+            choice = replace(droop, highest=droop.lowest)
+        decision = optimise(Numbers(horizon, choice, fitted))
+    return describe(horizon, droop, margins, decision)
 
 
-def _optimise(model: ConcreteModel, case: PlanCase, droop: DroopRange) -> _Decision:
-    """Solve as a linear program, and add binaries only where the battery would burn energy.
-
-    Charging and discharging at once pays only at negative prices or when SOC is trapped above its limit.
-    """
-    # The gap is absolute, because a penalty that cannot be avoided would swamp a relative one.
-    money = price_scale(case) * case.station.battery.usable_mwh / money_unit(case)
-    options = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-4 * money, **_BRIEF_SEARCH}
-    decided = np.zeros(case.grid.count, dtype=bool)
-    while True:
-        outcome = solve(model, options)
-        charge, discharge = (np.array([v.value for v in x.values()]) for x in (model.charge, model.discharge))
-        overlap = (np.minimum(charge, discharge) > _OVERLAP_MW) & ~decided
-        if not overlap.any():
-            coefficient = np.clip(value(model.gain) / case.station.gain(1.0), droop.lowest, droop.highest)
-            # The solver's tolerance is absolute, and so is coarse for a battery of a few kW.
-            most_charge, most_discharge = case.power_limits()
-            return _Decision(
-                float(coefficient), (discharge - charge).clip(-most_charge, most_discharge), outcome
-            )
-        overlap |= (np.array(case.price) < 0) & ~decided
-        forbid_overlap(model, np.flatnonzero(overlap).tolist())
-        decided |= overlap
-
-
-def _describe(case: PlanCase, droop: DroopRange, margins: Margins, decision: _Decision) -> Schedule:
-    station, battery, grid = case.station, case.station.battery, case.grid
-    coefficient = decision.droop_coefficient
-    gain = station.gain(coefficient)
-    power = decision.power_mw.round(9) + 0.0
-    drift = gain * case.pfr_drift_mwh()
-    change = battery.stored_change_mwh(np.maximum(-power, 0), np.maximum(power, 0), grid.step_hours) + drift
-    soc = case.initial.soc + np.append(0.0, np.cumsum(change)) / battery.energy_mwh
-    room = margins.scaled(gain / battery.energy_mwh)
-    columns = {
-        "power_mw": power,
-        "soc_start": soc[:-1],
-        "soc_end": soc[1:],
-        "soc_low": soc[1:] - room.below,
-        "soc_high": soc[1:] + room.above,
-        "pfr_energy_mwh": drift,
-        "pfr_revenue": case.in_service * station.pfr.revenue_per_droop_day * coefficient / case.day.count,
-        "wear_cost": np.abs(power) * grid.step_hours * battery.wear_cost_per_mwh,
-    }
-    rows = (np.column_stack(list(columns.values())).round(8) + 0.0).tolist()
-    steps = [
-        Step(
-            start=station.local(grid.time(k)),
-            price=case.price[k],
-            renewable_mw=case.renewable_mw[k],
-            **dict(zip(columns, row, strict=True)),
-        )
-        for k, row in enumerate(rows)
-    ]
-    return Schedule(
-        kind=case.kind,
-        date=station.date_of(case.start),
-        strategy=station.strategy,
-        currency=station.currency,
-        step_seconds=station.step_seconds,
-        effective_from=station.local(grid.start),
-        effective_until=station.local(grid.end),
-        droop_coefficient=coefficient,
-        gain_mw_per_hz=gain,
-        droop_limited_by=droop.limited_by(case, coefficient),
-        max_response_hz=case.frequency.max_response_hz,
-        initial_soc=case.initial.soc,
-        initial_soc_source=case.initial.source,
-        expected=Expected.of(steps, station.step_seconds),
-        status=decision.outcome.status,
-        gap=decision.outcome.gap,
-        warnings=case.warnings + cautions(case, steps, coefficient, droop),
-        violations=[],
-        steps=steps,
+def _with_response_that_fits(case: PlanCase, droop: DroopRange) -> PlanCase:
+    """A droop that is obliged may want the whole converter. `adaptive` then promises a smaller deviation."""
+    station, gain = case.station, case.station.gain(droop.lowest)
+    most_mw = (1 - LEAST_ROOM) * station.battery.power_mw
+    is_estimate = station.strategy == "adaptive" and station.regulation.max_deviation_hz is None
+    pfr, needed_mw = station.regulation, gain * case.frequency.max_response_hz
+    # Any other coefficient that does not fit is cut by the setpoint, as after a change of ratings.
+    must_stand = (
+        droop.lowest in (pfr.droop_min, pfr.fallback_droop) or needed_mw <= 1.001 * station.battery.power_mw
+    )
+    if not is_estimate or not must_stand or needed_mw <= most_mw:
+        return case
+    return case.model_copy(
+        update={"frequency": case.frequency.model_copy(update={"max_response_hz": most_mw / gain})}
     )

@@ -1,13 +1,13 @@
 """The case of a backtest."""
 
 from datetime import date, timedelta
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, JsonValue, PrivateAttr, model_validator
 
 from app.engines.station.config import Station
 from app.schema import Day, Fraction, Schema, StationId
-from app.series.kinds import SeriesKind
+from app.series.kinds import OF_A_PRODUCT, SeriesKind
 from app.series.samples import Samples
 from app.series.upload import SeriesBody
 
@@ -15,7 +15,7 @@ MAX_DAYS = 366
 INTRADAY = "renewable_forecast_intraday"
 
 Strategy = Literal["pfr_only", "arbitrage_only", "paper_das", "paper", "adaptive", "perfect_foresight"]
-SeriesName = Literal[
+FixedName = Literal[
     "frequency",
     "renewable_forecast",
     "renewable_forecast_intraday",
@@ -27,7 +27,14 @@ SeriesName = Literal[
     "battery_discharge_limit",
     "export_limit",
     "import_limit",
+    "import_price",
 ]
+SeriesName = FixedName | Annotated[str, Field(pattern=OF_A_PRODUCT)]
+_NAMES: JsonValue = {"anyOf": [{"enum": list(get_args(FixedName))}, {"pattern": OF_A_PRODUCT}]}
+
+
+def kind_of(name: str) -> SeriesKind:
+    return SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name)
 
 
 class StoredData:
@@ -41,7 +48,9 @@ class BacktestCase(Schema):
     """Either `station` and `series`, or `station_id`."""
 
     station: Station | None = None
-    series: dict[SeriesName, SeriesBody] = Field(default_factory=dict)
+    series: dict[SeriesName, SeriesBody] = Field(
+        default_factory=dict, json_schema_extra={"propertyNames": _NAMES}
+    )
     """Days before `first_day` are history to learn from. A price, forecast or limit with no `issued_at`
     is known from 11:00 the day before, and the intraday forecast from an hour before its step's hour."""
     station_id: StationId | None = None
@@ -72,8 +81,12 @@ class BacktestCase(Schema):
             raise ValueError(f"last_day must be from first_day to {MAX_DAYS - 1} days after it")
         if (self.station is None) == (self.station_id is None) or (self.station_id and self.series):
             raise ValueError("give station and series, or station_id alone")
-        for kind in (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_FORECAST) if self.station else ():
-            if kind not in self.series:
+        needed = {
+            SeriesKind.FREQUENCY: self.station and self.station.answers_frequency,
+            SeriesKind.RENEWABLE_FORECAST: self.station and self.station.renewable,
+        }
+        for kind, is_needed in needed.items():
+            if is_needed and kind not in self.series:
                 raise ValueError(f"series.{kind} is missing")
         return self
 

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from app.engines.station.config import Station
-from app.engines.station.scheduling.inputs import with_nulls
-from app.engines.studies.backtest.case import INTRADAY
+from app.engines.studies.backtest.case import kind_of
 from app.engines.studies.study import ReadFile
 from app.errors import InvalidInput
 from app.schema import Schema, parse_data
 from app.series.files import FileOptions, read_file
-from app.series.grid import from_ms
+from app.series.grid import from_ms, with_nulls
 from app.series.intake import take_in
 from app.series.kinds import SeriesKind
 from app.series.samples import Samples
@@ -47,9 +46,10 @@ def inline_files(fields: Any, read: ReadFile) -> Any:
 
 
 def _values(station: Station, name: str, source: SeriesFile, read: ReadFile) -> dict[str, Any]:
-    if name != INTRADAY and name not in list(SeriesKind):
-        raise InvalidInput("invalid_input", "not a kind of series.")
-    expected = station.expectation(SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name))
+    try:
+        expected = station.expectation(kind_of(name))
+    except ValueError:
+        raise InvalidInput("invalid_input", "not a kind of series.") from None
     intake = take_in(read_file(read(source.file), source, station.timezone, expected=expected), expected)
     if intake.versions is not None and np.unique(intake.versions.time).size < len(intake.versions):
         detail = "the file has several issues for one time, and the newest may be from too late. Set where."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.engines.studies.backtest.replay import LivedDay
+from app.engines.studies.backtest.replayed_day import ReplayedDay
 from app.engines.studies.backtest.result import ForecastQuality
 from app.series.grid import Floats, TimeGrid
 
@@ -15,7 +15,7 @@ class QualityTally:
         self._errors: list[float] = []
         self._held: list[bool] = []
 
-    def add(self, grid: TimeGrid, lived: LivedDay, integral_hz_s: Floats) -> None:
+    def add(self, grid: TimeGrid, lived: ReplayedDay, integral_hz_s: Floats) -> None:
         for k, decision in enumerate(lived.governing):
             index = decision.case.grid.index(grid.time(k))
             if np.isnan(actual := integral_hz_s[k]) or not decision.schedule.droop_coefficient:

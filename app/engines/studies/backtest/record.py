@@ -5,10 +5,11 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
+from app.engines.station.commitments import price_kind
 from app.engines.station.config import Station
 from app.engines.station.forecast.history import HISTORY
-from app.engines.station.scheduling.timetable import day_ahead_due
-from app.engines.studies.backtest.case import INTRADAY, BacktestCase, StoredData
+from app.engines.station.scheduling.timetable import day_ahead_due, day_ahead_runs
+from app.engines.studies.backtest.case import INTRADAY, BacktestCase, StoredData, kind_of
 from app.errors import InvalidInput
 from app.schema import Notice
 from app.series.grid import Ints, local_moment, to_ms
@@ -22,7 +23,8 @@ from app.series.view import SeriesView
 
 _USUAL_ISSUE = time(11)
 _HOUR_MS = 3_600_000
-_FORECASTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST, SeriesKind.FREQUENCY_INTEGRAL_FORECAST)
+_NEWS_REACH_MS = 48 * _HOUR_MS
+_MARKET = (SeriesKind.PRICE, SeriesKind.IMPORT_PRICE, SeriesKind.RENEWABLE_FORECAST)
 _MEASURED = (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_POWER)
 # The replayed battery has its rated capacity throughout.
 _LIMITS = tuple(kind for kind in LIMITS if kind is not SeriesKind.BATTERY_CAPACITY)
@@ -31,15 +33,29 @@ _LIMITS = tuple(kind for kind in LIMITS if kind is not SeriesKind.BATTERY_CAPACI
 @dataclass(frozen=True)
 class Record:
     station: Station
-    tracks: Tracks
+    tracks: MemoryTracks
     warnings: list[Notice]
 
-    def known_at(self, moment: datetime) -> SeriesView:
-        return SeriesView(self.tracks, moment)
+    def news(self, start_ms: int, end_ms: int) -> list[tuple[int, bool]]:
+        """When prices, forecasts or limits were issued in this range, and whether it was a limit."""
+        limits = [track for kind in _LIMITS for track in (kind, standing_track(kind), early_track(kind))]
+        found = {
+            (issued, track in limits)
+            for track in (*_MARKET, *limits)
+            for issued in np.unique(
+                self.tracks.between(track, start_ms, end_ms + _NEWS_REACH_MS).issued
+            ).tolist()
+        }
+        return sorted(one for one in found if start_ms <= one[0] < end_ms)
 
     @property
     def hindsight(self) -> SeriesView:
         return SeriesView(self.tracks)
+
+
+def _forecasts(station: Station) -> list[SeriesKind]:
+    of_reserves = (price_kind(product.name) for product in station.reserves)
+    return [*_MARKET, SeriesKind.FREQUENCY_INTEGRAL_FORECAST, *of_reserves]
 
 
 def attach_stored(case: BacktestCase, station: Station, stored: Tracks) -> BacktestCase:
@@ -47,7 +63,8 @@ def attach_stored(case: BacktestCase, station: Station, stored: Tracks) -> Backt
     start, end = to_ms(station.day(case.first_day).start), to_ms(station.day(case.last_day).end)
     learning = to_ms(day_ahead_due(station, case.first_day) - HISTORY)
     tracks: dict[str, Samples] = {
-        kind: stored.between(kind, start, end) for kind in (*_FORECASTS, *_LIMITS, *map(early_track, _LIMITS))
+        kind: stored.between(kind, start, end)
+        for kind in (*_forecasts(station), *_LIMITS, *map(early_track, _LIMITS))
     }
     tracks[SeriesKind.FREQUENCY] = stored.between(SeriesKind.FREQUENCY, learning, end)
     tracks[SeriesKind.RENEWABLE_POWER] = stored.between(SeriesKind.RENEWABLE_POWER, start - _HOUR_MS, end)
@@ -66,10 +83,10 @@ def open_record(case: BacktestCase) -> Record:
         tracks, warnings = _given_tracks(case, station)
     else:
         raise InvalidInput("invalid_input", "station_id: a stored station can be named only over HTTP.")
-    for kind in _FORECASTS:
+    for kind in _forecasts(station):
         late = _known_only_afterwards(tracks.get(kind, Samples.join([])))
         if len(late):
-            backdated = replace(late, issued=_usual_issue(station, case.days, late.time))
+            backdated = replace(late, issued=_usual_issue(station, case.days, kind, late.time))
             tracks[kind] = Samples.join([tracks[kind], backdated])
             detail = (
                 f"{len(late)} values of {kind} were stored only after their time had begun. They are taken "
@@ -87,7 +104,7 @@ def _given_tracks(case: BacktestCase, station: Station) -> tuple[dict[str, Sampl
     parts: dict[str, list[Samples]] = {}
     warnings: list[Notice] = []
     for name, body in case.series.items():
-        kind = SeriesKind.RENEWABLE_FORECAST if name == INTRADAY else SeriesKind(name)
+        kind = kind_of(name)
         try:
             intake = take_in(body.to_upload(), station.expectation(kind))
         except InvalidInput as error:
@@ -99,6 +116,11 @@ def _given_tracks(case: BacktestCase, station: Station) -> tuple[dict[str, Sampl
             )
             parts.setdefault(standing_track(kind) if part.standing else kind, []).append(samples)
         warnings += [Notice(code=w.code, detail=f"series.{name}: {w.detail}") for w in intake.report.warnings]
+    if station.reserves and any(
+        kind_of(name).is_price and not body.issued_at for name, body in case.series.items()
+    ):
+        detail = "Prices with no issued_at are taken as known at the gate, and every offer as accepted."
+        warnings.append(Notice(code="prices_known_at_gate", detail=detail))
     return {track: Samples.join(samples) for track, samples in parts.items()}, warnings
 
 
@@ -107,16 +129,23 @@ def _issue_times(station: Station, days: list[date], name: str, body: SeriesBody
         return np.full(len(times), to_ms(body.issued_at))
     if name == INTRADAY:
         return times - (times - to_ms(station.day(days[0]).start)) % _HOUR_MS - _HOUR_MS
-    return _usual_issue(station, days, times)
+    return _usual_issue(station, days, kind_of(name), times)
 
 
-def _usual_issue(station: Station, days: list[date], times: Ints) -> Ints:
-    """11:00 the day before, or the day-ahead run if the station makes that earlier."""
-    starts = np.array([to_ms(station.day(day).start) for day in days])
-    usual = (local_moment(day - timedelta(days=1), _USUAL_ISSUE, station.zone) for day in days)
-    issues = np.array(
-        [to_ms(min(moment, day_ahead_due(station, day))) for moment, day in zip(usual, days, strict=True)]
-    )
+def _usual_issue(station: Station, days: list[date], kind: SeriesKind, times: Ints) -> Ints:
+    """11:00 the day before, or the day-ahead run if that is earlier. Prices come before the first gate."""
+
+    def begins(day: date) -> datetime:
+        product = next((one for one in station.reserves if one.name == kind.product), None)
+        return product.blocks(day, station.zone)[0][0] if product else station.day(day).start
+
+    def issue(day: date) -> datetime:
+        run = day_ahead_runs(station, day)[0] if kind.is_price else day_ahead_due(station, day)
+        return min(local_moment(day - timedelta(days=1), _USUAL_ISSUE, station.zone), run)
+
+    # Values for the days after the last become known in the same way.
+    days = [*days, days[-1] + timedelta(days=1), days[-1] + timedelta(days=2)]
+    starts, issues = (np.array([to_ms(moment(day)) for day in days]) for moment in (begins, issue))
     day_of_time = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
     return np.asarray(np.minimum(issues[day_of_time], times))
 

@@ -1,202 +1,261 @@
-"""Live through the days with one strategy: plan on the station's timetable, and let the plant follow."""
+"""Live through the days with one strategy: plan as the service would, and let the plant follow.
 
-from dataclasses import dataclass, field
+Every strategy keeps the station's timetable. `adaptive` also has the service's events and clamps. The paper's
+strategies have neither, as published.
+"""
+
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.engines.station.accounts.conditions import Conditions, read_conditions
-from app.engines.station.accounts.ledger import Ledger
-from app.engines.station.accounts.plant import Operation, at_soc_limit, operate
-from app.engines.station.case import DroopLimit, PlanCase
+from app.engines.station.accounts.conditions import Conditions
+from app.engines.station.accounts.plant import Instruction, Operation, operate
+from app.engines.station.case import PlanCase
 from app.engines.station.config import Station
+from app.engines.station.orders.clamps import Order, Surroundings, clamp
+from app.engines.station.orders.soc_estimate import SocEstimate
 from app.engines.station.orders.timeline import Timeline
 from app.engines.station.schedule import Schedule
-from app.engines.station.scheduling.inputs import Briefing
+from app.engines.station.scheduling.inputs import PlanInputs
 from app.engines.station.scheduling.planner import make_schedule
+from app.engines.station.scheduling.reserve_inputs import offer_versions, sold_by_step
 from app.engines.station.scheduling.starting_point import Occasion
-from app.engines.station.scheduling.timetable import day_ahead_due
+from app.engines.station.scheduling.timetable import day_ahead_runs, decision_times, is_replan_start
+from app.engines.station.scheduling.triggers import limits_changed, market_changed, soc_departure
 from app.engines.studies.backtest.case import Strategy
 from app.engines.studies.backtest.record import Record
+from app.engines.studies.backtest.replayed_day import READING_SECONDS, Decision, ReplayedDay, close_day
 from app.errors import InvalidInput
 from app.schema import Notice
-from app.series.grid import Floats, TimeGrid, from_ms, to_ms
+from app.series.grid import TimeGrid, from_ms, to_ms
+from app.series.samples import Samples
+from app.series.tracks import MemoryTracks
+from app.series.view import SeriesView
 
-_CORRECTED = ("paper", "adaptive")
-
-
-@dataclass(frozen=True)
-class Decision:
-    case: PlanCase
-    schedule: Schedule
-
-    @property
-    def measured_until(self) -> datetime:
-        return self.case.measured_until
-
-
-@dataclass(frozen=True)
-class LivedDay:
-    """The arrays have one entry for each step."""
-
-    ledger: Ledger
-    droop_coefficient: float
-    droop_limited_by: DroopLimit
-    day_ahead_mw: Floats
-    ordered_mw: Floats
-    battery_mw: Floats
-    soc_end: Floats
-    failed_hours: Floats
-    soc_stopped: NDArray[np.bool_]
-    governing: list[Decision] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
-    violations: list[Notice] = field(default_factory=list)
-
-
-def decision_times(station: Station, day: date) -> list[datetime]:
-    """The moments in this day at which a plan may be made."""
-    grid, timetable = station.day(day), station.schedule
-    replans = (
-        grid.start + n * timetable.period for n in range(1, 1 + (grid.end - grid.start) // timetable.period)
-    )
-    return sorted(
-        {*(start - timetable.lead for start in replans), day_ahead_due(station, day + timedelta(days=1))}
-    )
-
-
-def day_conditions(record: Record, day: date) -> Conditions:
-    """Cut at each minute, which is where decisions fall."""
-    grid = record.station.day(day)
-    minutes = TimeGrid(grid.start, 60, grid.count * grid.step_seconds // 60)
-    return read_conditions(record.station, record.hindsight, grid, [minutes.edges_ms])
+_REACTION_MS = 1000
+"""News that arrives on a step's boundary is too late for that step."""
 
 
 class Replay:
     def __init__(self, record: Record, strategy: Strategy, days: list[date], soc: float) -> None:
-        self._record, self._strategy, self._days, self._soc = record, strategy, days, soc
-        self._station = _station_under(record.station, strategy)
+        self._record, self._strategy, self._days, self._soc = record, strategy, set(days), soc
+        self._station = station = _station_under(record.station, strategy)
+        self._is_live = strategy == "adaptive"
         self._decisions: list[Decision] = []
+        self._offers: dict[str, list[Samples]] = {}
+        self._tracks: MemoryTracks = record.tracks
         self._notices: list[Notice] = []
         self._violations: list[Notice] = []
-        self._last_droop = 0.0
-        first = self._station.day(days[0]).start
-        for moment in sorted({day_ahead_due(self._station, days[0]), first - self._station.schedule.lead}):
-            self._decide(moment, soc_at=first)
+        self._last_droop, self._drawn_mwh = 0.0, 0.0
+        self._read_at = first = station.day(days[0]).start
+        for moment in sorted({*day_ahead_runs(station, days[0]), first - station.schedule.lead}):
+            self._run_timers(moment)
 
-    def live(self, day: date, conditions: Conditions) -> LivedDay:
+    def live(self, day: date, conditions: Conditions) -> ReplayedDay:
         station, grid = self._station, self._station.day(day)
-        self._decisions = [d for d in self._decisions if d.schedule.effective_until >= grid.start]
-        moments = [to_ms(moment) for moment in decision_times(station, day)]
-        cuts = sorted({0, *np.searchsorted(conditions.time_ms, moments).tolist(), len(conditions.hours)})
+        self._drawn_mwh, governing = 0.0, {}
+        if not station.reserves:
+            conditions = replace(
+                conditions,
+                activation=conditions.activation[:, :0],
+                reserve_price=conditions.reserve_price[:, :0],
+            )
+        timers, time_ms = set(map(to_ms, decision_times(station, day))), conditions.time_ms
+        readings = range(
+            time_ms[0], time_ms[-1] + 1, 1000 * (READING_SECONDS if self._is_live else grid.step_seconds)
+        )
+        cuts = np.unique(np.searchsorted(time_ms, [*timers, *readings, to_ms(grid.end)])).tolist()
+        news = self._record.news(to_ms(grid.start), to_ms(grid.end)) if self._is_live else []
+        self._sold = sold_by_step(station, SeriesView(self._tracks), grid)
         stretches: list[Operation] = []
         for first, last in pairwise(cuts):
-            if conditions.time_ms[first] in moments:
-                self._decide(from_ms(conditions.time_ms[first]))
             part = conditions[first:last]
-            steps = range(part.step[0], part.step[-1] + 1)
-            power, droop = (column[part.step - steps[0]] for column in self._orders(grid, steps))
-            stretches.append(operate(station.battery, part, self._soc, power, station.gain(1.0) * droop))
-            self._soc = float(stretches[-1].soc_end[-1])
-        return self._close(grid, conditions, Operation.join(stretches))
+            self._read_at = now = from_ms(part.time_ms[0])
+            if part.time_ms[0] in timers:
+                self._run_timers(now)
+            if self._is_live:
+                self._correct_soc(now)
+            while news and (last == len(time_ms) or news[0][0] < time_ms[last]):
+                issued_ms, is_limit = news.pop(0)
+                self._answer_news(from_ms(issued_ms + _REACTION_MS), is_limit=is_limit)
+            decision = governing[part.step[0]] = self._governing(now)
+            stretches.append(self._operate(grid, part, decision.schedule, now))
+        return self._close(grid, conditions, Operation.join(stretches), list(governing.values()))
 
-    def _orders(self, grid: TimeGrid, steps: range) -> tuple[Floats, Floats]:
-        timeline = Timeline(self._decisions)
-        power = [timeline.power_mw(grid.time(k)) for k in steps]
-        return np.array(power), np.array([d.schedule.droop_coefficient for d in self._governing(grid, steps)])
+    def _operate(self, grid: TimeGrid, part: Conditions, schedule: Schedule, now: datetime) -> Operation:
+        station, battery, k = self._station, self._station.battery, int(part.step[0])
+        power_mw = schedule.steps[k - grid.count].power_mw
+        told = promise = Instruction(power_mw, schedule.droop_coefficient, self._sold[k])
+        if self._is_live:
+            order = Order(
+                power_mw,
+                schedule.droop_coefficient,
+                schedule.max_response_hz,
+                self._sold[k].tolist(),
+                leaves_room=True,
+            )
+            # The plant keeps to the connection from moment to moment, as an EMS that polls often does.
+            around = Surroundings(
+                np.nan, float(part.charge_mw[0]), float(part.discharge_mw[0]), *[np.nan] * 3
+            )
+            hours = (grid.time(k + 1) - now) / timedelta(hours=1)
+            clamp(order, station, around, (battery, self._soc, self._soc, hours), connection=False)
+            if order.limited_by:
+                told = Instruction(order.power_mw, order.droop_coefficient, np.array(order.reserves_mw))
+        done = operate(station, part, self._soc, told, promise)
+        self._soc = float(done.soc_end[-1])
+        if battery.max_cycles_per_day is not None:
+            self._drawn_mwh += (
+                float(part.hours @ np.maximum(done.battery_mw, 0.0)) / battery.discharge_efficiency
+            )
+        return done
 
-    def _governing(self, grid: TimeGrid, steps: range) -> list[Decision]:
-        timeline = Timeline(self._decisions)
-        return [decision for k in steps if (decision := timeline.governing(grid.time(k)))]
+    def _governing(self, moment: datetime) -> Decision:
+        decision = Timeline(self._decisions).governing(moment)
+        assert decision is not None, "the timers leave at least a holding plan"
+        return decision
 
-    def _decide(self, now: datetime, soc_at: datetime | None = None) -> None:
-        """What the live timers would do at this moment."""
+    def _run_timers(self, now: datetime) -> None:
         station = self._station
         coming = now + station.schedule.lead
-        replan_due = (
-            coming - station.day(station.date_of(coming)).start
-        ) % station.schedule.period == timedelta()
+        replan_due = is_replan_start(station, coming)
         start = coming if replan_due else station.next_boundary(now)
-        for day in {station.date_of(start), station.date_of(now) + timedelta(days=1)} & set(self._days):
-            if now >= day_ahead_due(station, day) and not self._has_day_ahead(day):
-                self._plan_day(self._briefing(max(start, station.day(day).start), now, soc_at))
-        day = station.date_of(start)
-        if not replan_due or day not in self._days:
-            return
-        briefing = self._briefing(start, now, soc_at)
-        if not self._has_day_ahead(day):
-            self._adopt(briefing.holding(station.fallback_droop(self._last_droop)))
-        elif self._strategy in _CORRECTED and (current := briefing.timeline.governing(start)):
-            self._adopt(briefing.hour_ahead(current.schedule.droop_coefficient))
+        for day in sorted({station.date_of(start), station.date_of(now) + timedelta(days=1)} & self._days):
+            due = [moment for moment in day_ahead_runs(station, day) if moment <= now]
+            planned = self._day_ahead(day)
+            if due and (
+                planned is None or (day != station.date_of(now) and planned.measured_until < due[-1])
+            ):
+                self._plan_day(max(start, station.day(day).start), now)
+        if replan_due and station.date_of(start) in self._days:
+            self._replan(start, now, corrects=self._strategy in ("paper", "adaptive"))
 
-    def _plan_day(self, briefing: Briefing) -> None:
-        start = briefing.occasion.start
-        holding = briefing.timeline.governing(start)
-        started = start > briefing.station.day(briefing.station.date_of(start)).start
+    def _correct_soc(self, now: datetime) -> None:
+        station, estimate = self._station, SocEstimate.from_reading(self._soc, to_ms(now))
+        # The reading comes as its interval begins, so a step that begins then has begun.
+        after = now + timedelta(milliseconds=1)
+        start = station.next_boundary(after)
+        if station.date_of(start) in self._days and soc_departure(
+            station, Timeline(self._decisions), estimate, after
+        ):
+            self._replan(start, after)
+
+    def _answer_news(self, now: datetime, *, is_limit: bool) -> None:
+        station, series = self._station, SeriesView(self._tracks, now)
+        has_changed, today = limits_changed if is_limit else market_changed, station.date_of(now)
+        for day in (today, today + timedelta(days=1)):
+            start = max(station.day(day).start, station.next_boundary(now))
+            newest = next((d for d in reversed(self._decisions) if d.schedule.date == day), None)
+            if (
+                newest
+                and start < newest.schedule.effective_until
+                and has_changed(station, series, newest.case, start, now)
+            ):
+                if day == today:
+                    self._replan(start, now)
+                elif self._day_ahead(day):
+                    self._plan_day(start, now)
+
+    def _replan(self, start: datetime, now: datetime, *, corrects: bool = True) -> None:
+        planned, inputs = self._day_ahead(self._station.date_of(start)), self._inputs(start, now)
+        if planned is None:
+            self._adopt(inputs.holding(self._station.fallback_droop(self._last_droop)))
+        elif corrects:
+            self._adopt(inputs.hour_ahead(planned.schedule.droop_coefficient))
+
+    def _plan_day(self, start: datetime, now: datetime) -> None:
+        station, inputs = self._station, self._inputs(start, now)
+        holding = (
+            inputs.timeline.governing(start) if start > station.day(station.date_of(start)).start else None
+        )
         try:
-            case = briefing.day_ahead(
-                (holding.schedule.droop_coefficient or None) if holding and started else None
-            )
+            case = inputs.day_ahead((holding.schedule.droop_coefficient or None) if holding else None)
         except InvalidInput as error:
             self._notices.append(Notice(code=error.code, detail=error.detail))
-        else:
-            self._adopt(case.model_copy(update={"trades": self._strategy != "pfr_only"}))
+            return
+        decision = self._adopt(case.model_copy(update={"trades": self._strategy != "pfr_only"}))
+        if offers := offer_versions(decision.case, decision.schedule):
+            self._store_offers(offers, now)
 
-    def _briefing(self, start: datetime, now: datetime, soc_at: datetime | None) -> Briefing:
-        occasion = Occasion(start, now, now, (self._soc, soc_at or now))
-        return Briefing(self._station, self._record.known_at(now), Timeline(self._decisions), occasion)
+    def _store_offers(self, offers: dict[str, Samples], now: datetime) -> None:
+        """Every offer is taken to be accepted. Today's plan then prepares for them."""
+        station, today = self._station, self._station.date_of(now)
+        for track, samples in offers.items():
+            recent = [earlier for earlier in self._offers.get(track, []) if earlier.end[-1] > to_ms(now)]
+            self._offers[track] = [*recent, replace(samples, issued=np.full(len(samples), to_ms(now)))]
+        self._tracks = self._record.tracks.with_more(
+            {track: Samples.join(parts) for track, parts in self._offers.items()}
+        )
+        start = station.next_boundary(now + timedelta(milliseconds=1))
+        if today in self._days:
+            self._sold = sold_by_step(station, SeriesView(self._tracks), station.day(today))
+            if station.date_of(start) == today:
+                self._replan(start, now)
 
-    def _adopt(self, case: PlanCase) -> None:
+    def _inputs(self, start: datetime, now: datetime) -> PlanInputs:
+        station = self._station
+        drawn_mwh = self._drawn_mwh if station.date_of(start) == station.date_of(now) else 0.0
+        occasion = Occasion(
+            start, now, now, (self._soc, self._read_at), soc_is_reported=self._is_live, drawn_mwh=drawn_mwh
+        )
+        return PlanInputs(station, SeriesView(self._tracks, now), Timeline(self._decisions), occasion)
+
+    def _adopt(self, case: PlanCase) -> Decision:
         schedule = make_schedule(case)
-        self._decisions.append(Decision(case, schedule))
+        self._decisions = [*self._still_needed(), Decision(case, schedule)]
         self._notices += case.warnings
         self._violations += schedule.violations
         if schedule.kind != "holding":
             self._last_droop = schedule.droop_coefficient
+        return self._decisions[-1]
 
-    def _has_day_ahead(self, day: date) -> bool:
-        return any(d.schedule.kind == "day_ahead" and d.schedule.date == day for d in self._decisions)
+    def _still_needed(self) -> list[Decision]:
+        """The day-ahead plans, and those that governed in the last hour or will."""
+        since = self._read_at - timedelta(hours=1)
+        oldest = Timeline(self._decisions).governing(since)
+        return [
+            decision
+            for decision in self._decisions
+            if decision.schedule.effective_until > since
+            and (decision is oldest or decision.case.kind == "day_ahead" or decision.case.start >= since)
+        ]
 
-    def _close(self, grid: TimeGrid, conditions: Conditions, done: Operation) -> LivedDay:
-        steps = range(grid.count)
-        ordered, droop = self._orders(grid, steps)
-        governing = self._governing(grid, steps)
-        day_aheads = Timeline([d for d in self._decisions if d.schedule.kind == "day_ahead"])
-        planned = np.array([day_aheads.power_mw(grid.time(k)) for k in steps], dtype=np.float64)
-        deviation = conditions.by_step(done.economic_mw, grid.count) - planned * grid.step_hours
-        battery_mw = done.economic_mw + done.droop_mw
-        decided = (day_aheads.governing(grid.time(grid.count - 1)) or governing[-1]).schedule
-        notices, violations, self._notices, self._violations = self._notices, self._violations, [], []
-        return LivedDay(
-            ledger=Ledger.of(
-                self._station,
-                grid,
-                conditions,
-                droop_coefficient=droop[conditions.step],
-                battery_mw=battery_mw,
-                failed=done.failed,
-                deviation_mwh=float(np.nansum(np.abs(deviation))),
-            ),
-            droop_coefficient=decided.droop_coefficient,
-            droop_limited_by=decided.droop_limited_by,
-            day_ahead_mw=planned,
-            ordered_mw=ordered,
-            battery_mw=conditions.step_means(battery_mw, grid),
-            soc_end=done.soc_end[np.searchsorted(conditions.step, steps, side="right") - 1],
-            failed_hours=conditions.by_step(done.failed, grid.count),
-            soc_stopped=conditions.by_step(at_soc_limit(self._station.battery, done.soc_end), grid.count) > 0,
-            governing=governing,
-            notices=notices,
-            violations=violations,
+    def _day_ahead(self, day: date) -> Decision | None:
+        return next(
+            (d for d in reversed(self._decisions) if d.case.kind == "day_ahead" and d.schedule.date == day),
+            None,
         )
+
+    def _close(
+        self, grid: TimeGrid, conditions: Conditions, done: Operation, governing: list[Decision]
+    ) -> ReplayedDay:
+        starts = [grid.time(k) for k in range(grid.count)]
+        day_aheads = Timeline([d for d in self._decisions if d.schedule.kind == "day_ahead"])
+        decided = (day_aheads.governing(starts[-1]) or governing[-1]).schedule
+        day = close_day(
+            self._station,
+            grid,
+            conditions,
+            done,
+            droop=(decided.droop_coefficient, decided.droop_limited_by),
+            day_ahead_mw=np.array(list(map(day_aheads.power_mw, starts)), dtype=np.float64),
+            ordered_mw=np.array([d.schedule.steps[k - grid.count].power_mw for k, d in enumerate(governing)]),
+        )
+        notices, violations, self._notices, self._violations = self._notices, self._violations, [], []
+        return replace(day, governing=governing, notices=notices, violations=violations)
 
 
 def _station_under(station: Station, strategy: Strategy) -> Station:
+    """Only `adaptive` sells reserves."""
+    if strategy == "adaptive":
+        return station.model_copy(update={"strategy": "adaptive"})
     pfr = station.pfr
-    if strategy == "arbitrage_only":
+    if pfr and strategy == "arbitrage_only":
         pfr = pfr.model_copy(update={"droop_min": 0.0, "droop_max": 0.0, "fallback_droop": None})
     # With no economic power, an end-of-day target could only be chased by bending the droop.
     end_of_day_soc = None if strategy == "pfr_only" else station.end_of_day_soc
-    name = "adaptive" if strategy == "adaptive" else "paper"
-    return station.model_copy(update={"strategy": name, "pfr": pfr, "end_of_day_soc": end_of_day_soc})
+    return station.model_copy(
+        update={"strategy": "paper", "pfr": pfr, "reserves": [], "end_of_day_soc": end_of_day_soc}
+    )

@@ -2,6 +2,8 @@
 
 from datetime import date, datetime
 
+from pydantic import Field
+
 from app.engines.station.accounts.ledger import Accounts
 from app.engines.station.case import DroopLimit
 from app.engines.studies.backtest.case import Strategy
@@ -34,10 +36,15 @@ class StrategyTraces(Schema):
     """The mean of economic plus droop power, as delivered."""
     soc_end: list[float]
     failed_seconds: list[float]
+    renewable_used_mw: list[float] = Field(default_factory=list)
+    """The plant's output after curtailment."""
+    reserves_mw: dict[str, list[float]] = Field(default_factory=dict)
+    """What was sold of each product."""
 
 
 class StrategyResult(Accounts):
     share_of_foresight: float | None
+    """Of `battery_value`."""
     forecast: ForecastQuality | None
     by_day: list[DayAccounts]
     traces: StrategyTraces

@@ -9,14 +9,13 @@ from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.station.accounts.conditions import Conditions
 from app.engines.station.accounts.ledger import Ledger
 from app.engines.station.config import Station
-from app.engines.station.orders.timeline import Timeline
-from app.engines.station.scheduling.inputs import Briefing, with_nulls
-from app.engines.station.scheduling.starting_point import Occasion
+from app.engines.station.scheduling.market_inputs import MarketInputs
 from app.engines.studies.backtest.case import BacktestCase, Strategy
-from app.engines.studies.backtest.foresight import foresee
+from app.engines.studies.backtest.foresight import Foresight
 from app.engines.studies.backtest.quality import QualityTally
 from app.engines.studies.backtest.record import Record, open_record
-from app.engines.studies.backtest.replay import LivedDay, Replay, day_conditions
+from app.engines.studies.backtest.replay import Replay
+from app.engines.studies.backtest.replayed_day import ReplayedDay, day_conditions
 from app.engines.studies.backtest.result import (
     BacktestResult,
     DayAccounts,
@@ -26,36 +25,36 @@ from app.engines.studies.backtest.result import (
 )
 from app.errors import InvalidInput
 from app.schema import Notice
-from app.series.grid import Floats, TimeGrid
+from app.series.grid import Floats, TimeGrid, with_nulls
 from app.series.kinds import SeriesKind
 
 
 @dataclass
 class _Run:
     strategy: Strategy
-    replay: Replay | None
-    soc: float
-    days: list[LivedDay] = field(default_factory=list)
+    replay: Replay | Foresight
+    days: list[ReplayedDay] = field(default_factory=list)
     quality: QualityTally = field(default_factory=QualityTally)
 
     def live(self, station: Station, day: date, conditions: Conditions) -> None:
-        grid = station.day(day)
-        lived = (
-            self.replay.live(day, conditions) if self.replay else foresee(station, grid, conditions, self.soc)
-        )
-        self.quality.add(grid, lived, conditions.step_integrals(grid))
-        self.days.append(replace(lived, governing=[]))
-        self.soc = float(lived.soc_end[-1])
+        grid, replayed = station.day(day), self.replay.live(day, conditions)
+        self.quality.add(grid, replayed, conditions.step_integrals(grid))
+        self.days.append(replace(replayed, governing=[]))
 
 
 def run_backtest(case: BacktestCase, report: Report = unreported) -> BacktestResult:
     record = open_record(case)
     station, days = record.station, case.days
     report(Progress(detail="Checking the data"))
-    _require_data(record, days)
+    mean_price = _require_data(record, days)
     soc = case.initial_soc if case.initial_soc is not None else station.assumed_soc
     runs = [
-        _Run(name, None if name == "perfect_foresight" else Replay(record, name, days, soc), soc)
+        _Run(
+            name,
+            Foresight(record, days, soc, mean_price)
+            if name == "perfect_foresight"
+            else Replay(record, name, days, soc),
+        )
         for name in dict.fromkeys(case.strategies)
     ]
     shared: list[Floats] = []
@@ -69,12 +68,12 @@ def run_backtest(case: BacktestCase, report: Report = unreported) -> BacktestRes
             run.live(station, day, conditions)
         means = (conditions.step_means(v, grid) for v in (conditions.price, conditions.renewable_mw))
         shared.append(np.array([*means, conditions.step_integrals(grid)]))
-        gap_hours += float(conditions.hours @ ~conditions.observed)
+        gap_hours += float(conditions.hours @ ~conditions.observed) * station.answers_frequency
         unmetered_hours += float(conditions.hours @ ~conditions.metered)
     report(Progress(fraction=1.0, detail="Done"))
 
     price, renewable, integral = np.concatenate(shared, axis=1).round(4)
-    results = {run.strategy: _result(station, run, days, soc, float(price.mean())) for run in runs}
+    results = {run.strategy: _result(station, run, days, soc, mean_price) for run in runs}
     whole = TimeGrid(station.day(days[0]).start, station.step_seconds, len(price))
     return BacktestResult(
         name=station.name,
@@ -99,16 +98,14 @@ def run_backtest(case: BacktestCase, report: Report = unreported) -> BacktestRes
     )
 
 
-def _require_data(record: Record, days: list[date]) -> None:
-    """Before any work: a day that lacks an input even in hindsight cannot be judged."""
+def _require_data(record: Record, days: list[date]) -> float:
+    """A day that lacks an input even in hindsight cannot be judged. Returns the mean price."""
     station = record.station
     start, end = station.day(days[0]).start, station.day(days[-1]).end
-    for day in days:
-        midnight = station.day(day).start
-        Briefing(
-            station, record.hindsight, Timeline([]), Occasion(midnight, midnight, midnight)
-        ).require_inputs()
-    if not len(record.hindsight.read(SeriesKind.FREQUENCY, start, end)):
+    markets = [MarketInputs.read(station, record.hindsight, station.day(day)) for day in days]
+    for market in markets:
+        market.require(station)
+    if station.answers_frequency and not len(record.hindsight.read(SeriesKind.FREQUENCY, start, end)):
         first_gap = station.local(start).isoformat()
         missing = {
             "series": "frequency",
@@ -117,6 +114,7 @@ def _require_data(record: Record, days: list[date]) -> None:
         }
         detail = f"frequency is missing from {first_gap} to the end of {days[-1]}."
         raise InvalidInput("missing_input", detail, {"missing": [missing]})
+    return float(np.concatenate([market.price for market in markets]).mean())
 
 
 def _result(
@@ -125,14 +123,14 @@ def _result(
     def trace(name: str) -> Floats:
         return np.asarray(np.concatenate([getattr(lived, name) for lived in run.days]).round(6) + 0.0)
 
-    stored_value = (run.soc - initial_soc) * station.battery.energy_mwh * mean_price
+    stored_value = (run.days[-1].soc_end[-1] - initial_soc) * station.battery.energy_mwh * mean_price
     return StrategyResult(
-        **dict(Ledger.total([lived.ledger for lived in run.days]).accounts(station, stored_value)),
+        **dict(Ledger.total([lived.ledger for lived in run.days]).accounts(stored_value)),
         share_of_foresight=None,
         forecast=run.quality.summary(),
         by_day=[
             DayAccounts(
-                **dict(lived.ledger.accounts(station)),
+                **dict(lived.ledger.accounts()),
                 date=day,
                 droop_coefficient=lived.droop_coefficient,
                 droop_limited_by=lived.droop_limited_by,
@@ -145,6 +143,10 @@ def _result(
             ordered_power_mw=trace("ordered_mw").tolist(),
             battery_power_mw=trace("battery_mw").tolist(),
             soc_end=trace("soc_end").tolist(),
+            renewable_used_mw=trace("used_mw").tolist(),
+            reserves_mw=dict(
+                zip((p.name for p in station.reserves), trace("reserves_mw").T.tolist(), strict=False)
+            ),
             failed_seconds=(trace("failed_hours") * 3600).round(1).tolist(),
         ),
     )
@@ -152,10 +154,12 @@ def _result(
 
 def _against_foresight(results: dict[Strategy, StrategyResult]) -> dict[Strategy, StrategyResult]:
     best = results.get("perfect_foresight")
-    if best is None or best.total_revenue <= 0:
+    if best is None or (best.battery_value or 0.0) <= 0:
         return results
     return {
-        name: result.model_copy(update={"share_of_foresight": result.total_revenue / best.total_revenue})
+        name: result.model_copy(
+            update={"share_of_foresight": (result.battery_value or 0.0) / (best.battery_value or 1.0)}
+        )
         for name, result in results.items()
     }
 

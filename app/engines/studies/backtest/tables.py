@@ -9,7 +9,11 @@ def tables(result: BacktestResult) -> list[Table]:
     strategies = result.strategies.items()
     daily = ["strategy", "date", *(name for name in DayAccounts.model_fields if name != "date")]
     days = [dict(day, strategy=name) for name, one in strategies for day in one.by_day]
-    traces = {f"{name}.{field}": values for name, one in strategies for field, values in one.traces}
+    traces: dict[str, list[float | None]] = {}
+    for name, one in strategies:
+        columns = {field: values for field, values in one.traces if field != "reserves_mw" and values}
+        columns |= {f"reserves_mw.{product}": values for product, values in one.traces.reserves_mw.items()}
+        traces |= {f"{name}.{field}": values for field, values in columns.items()}
     return [
         strategies_table(result),
         Table.from_records("days", daily, days),

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.engines.station.accounts.conditions import read_conditions
-from app.engines.station.accounts.ledger import Ledger
-from app.engines.station.accounts.plant import operate
+from app.engines.station.accounts.ledger import Ledger, failures
+from app.engines.station.accounts.plant import Instruction, operate
 from app.series.samples import Samples
 from app.series.tracks import MemoryTracks
 from app.series.view import SeriesView
@@ -25,36 +25,35 @@ def conditions(deviation_hz, output_mw=8.0, minutes=None):
 
 def run(deviation_hz, soc, power_mw, gain=10.0, output_mw=8.0):
     minutes = conditions(deviation_hz, output_mw)[: len(deviation_hz)]
-    return operate(
-        CONFIG.battery, minutes, soc, np.full(len(deviation_hz), power_mw), np.full(len(deviation_hz), gain)
-    )
+    done = operate(CONFIG, minutes, soc, Instruction(power_mw, gain / CONFIG.gain(1), np.zeros(0)))
+    return done, failures(CONFIG, minutes, done)[0].tolist()
 
 
-def test_droop_power_comes_first_at_the_converter_and_fails_beyond_it():
-    done = run([-0.15, 0.15, -0.25], soc=0.5, power_mw=1.0)
-    assert done.economic_mw == pytest.approx([0.5, 1.0, 0.0])
-    assert done.droop_mw == pytest.approx([1.5, -1.5, 2.0])
-    assert done.failed.tolist() == [False, False, True]
-    assert done.soc_end[1] == pytest.approx(0.5 + (-2 / 0.95 + 0.5 * 0.95) / 60 / 2)
+def test_the_response_fails_when_the_converter_cuts_economic_power_to_make_room_for_it():
+    done, failed = run([-0.05, -0.15, 0.15, -0.25, 0.25], soc=0.5, power_mw=1.0)
+    assert done.economic_mw == pytest.approx([1.0, 0.5, 1.0, 0.0, 1.0])
+    assert done.response_mw == pytest.approx([0.5, 1.5, -1.5, 2.0, -2.5])
+    assert failed == [False, True, False, True, False]
+    assert done.soc_end[2] == pytest.approx(0.5 + (-3.5 / 0.95 + 0.5 * 0.95) / 60 / 2)
 
 
 def test_the_connection_limits_economic_power_only():
-    done = run([0.1], soc=0.5, power_mw=-1.0, output_mw=0.3)
-    assert (done.economic_mw[0], done.droop_mw[0], done.failed[0]) == pytest.approx((-0.3, -1.0, False))
+    done, failed = run([0.1], soc=0.5, power_mw=-1.0, output_mw=0.3)
+    assert (done.economic_mw[0], done.response_mw[0], *failed) == pytest.approx((-0.3, -1.0, False))
 
 
 def test_at_the_floor_economic_power_is_cut_first_and_the_sample_fails():
-    done = run([-0.05, -0.05, 0.2], soc=0.1 + 0.8 / 0.95 / 120, power_mw=1.0)
+    done, failed = run([-0.05, -0.05, 0.2], soc=0.1 + 0.8 / 0.95 / 120, power_mw=1.0)
     assert done.economic_mw == pytest.approx([0.3, 0.0, 1.0])
-    assert done.droop_mw == pytest.approx([0.5, 0.0, -2.0], abs=1e-9)
-    assert done.failed.tolist() == [True, True, False]
-    assert not run([-0.05], soc=0.1, power_mw=1.0, gain=0.0).failed.any()
+    assert done.response_mw == pytest.approx([0.5, 0.0, -2.0], abs=1e-9)
+    assert failed == [True, True, False]
+    assert run([-0.05], soc=0.1, power_mw=1.0, gain=0.0)[1] == [False]
 
 
 @given(st.lists(st.floats(-0.4, 0.4), min_size=1, max_size=90), st.floats(0, 1), st.floats(-2, 2))
 def test_energy_is_conserved_and_no_limit_is_passed(deviation_hz, soc, power_mw):
-    done = run(deviation_hz, soc, power_mw)
-    net = done.economic_mw + done.droop_mw
+    done, _ = run(deviation_hz, soc, power_mw)
+    net = done.battery_mw
     assert np.diff(done.soc_end, prepend=soc) == pytest.approx(
         -np.where(net > 0, net / 0.95, net * 0.95) / 120, abs=1e-9
     )
@@ -66,18 +65,10 @@ def test_energy_is_conserved_and_no_limit_is_passed(deviation_hz, soc, power_mw)
 def test_the_accounts_of_a_day_by_hand_with_a_gap_that_neither_earns_nor_fails():
     # Samples every five minutes for twelve hours. One asks for 3 MW of a 2 MW battery.
     day = conditions(np.where(np.arange(144) == 1, 0.2, 0.0), minutes=5 * np.arange(144))
-    droop = np.full(len(day.hours), 50.0)
-    done = operate(CONFIG.battery, day, 0.5, np.zeros(len(droop)), CONFIG.gain(1) * droop)
-    ledger = Ledger.of(
-        CONFIG,
-        GRID,
-        day,
-        droop_coefficient=droop,
-        battery_mw=done.droop_mw,
-        failed=done.failed,
-        deviation_mwh=2,
+    done = operate(CONFIG, day, 0.5, Instruction(0.0, 50.0, np.zeros(0)))
+    accounts = Ledger.of(CONFIG, GRID, day, done, day.renewable_mw, deviation_mwh=2).accounts(
+        stored_energy_value=7
     )
-    accounts = ledger.accounts(CONFIG, stored_energy_value=7)
     assert accounts.failure_rate == pytest.approx(1 / 144)
     assert accounts.pfr_revenue == pytest.approx(180 * 50 * (1 - 1 / 144) / 2)
     assert accounts.energy_revenue == pytest.approx(7 - 266.5 * 2 / 12)

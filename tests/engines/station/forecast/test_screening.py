@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from app.engines.station.orders.clamps import Order, Surroundings, fit_limits
+from app.engines.station.orders.clamps import Order, Surroundings, clamp
 from app.engines.station.synthetic import SyntheticGrid
 from tests.support.service import MIDNIGHT
 from tests.support.stations import codes, day_ahead, station
@@ -50,5 +50,5 @@ def test_a_grid_that_never_left_the_deadband_still_needs_power_for_its_droop():
     assert plan.max_response_hz == 0.05
     for sized_for_hz in (plan.max_response_hz, 0.0):
         order = Order(0.0, 80.0, sized_for_hz)
-        fit_limits(order, station(), Surroundings(0.05, *[np.nan] * 5))
+        clamp(order, station(), Surroundings(0.05, *[np.nan] * 5))
         assert station().gain(order.droop_coefficient) == pytest.approx(0.05 / 0.05)

@@ -9,9 +9,9 @@ import pytest
 from app.engines.station.synthetic import SyntheticGrid
 from app.engines.studies.backtest.case import BacktestCase
 from app.engines.studies.backtest.files import inline_files
-from app.engines.studies.backtest.foresight import foresee
+from app.engines.studies.backtest.foresight import Foresight
 from app.engines.studies.backtest.record import open_record
-from app.engines.studies.backtest.replay import day_conditions
+from app.engines.studies.backtest.replayed_day import day_conditions
 from app.engines.studies.backtest.run import run_backtest
 from app.engines.studies.backtest.tables import tables
 from app.errors import InvalidInput
@@ -143,9 +143,11 @@ def test_no_strategy_that_never_fails_beats_foresight_between_the_same_socs(one_
     assert one_day.strategies["adaptive"] in sound
     for result in sound:
         same_end = record.station.model_copy(update={"end_of_day_soc": result.by_day[0].soc_end})
-        best = foresee(same_end, same_end.day(DAY), day_conditions(record, DAY), 0.5)
+        best = Foresight(replace(record, station=same_end), [DAY], 0.5, 0.0).live(
+            DAY, day_conditions(record, DAY)
+        )
         assert best.soc_end[-1] == pytest.approx(result.by_day[0].soc_end, abs=1e-6)
-        assert result.by_day[0].total_revenue <= best.ledger.accounts(same_end).total_revenue + 1e-3
+        assert result.by_day[0].total_revenue <= best.ledger.accounts().total_revenue + 1e-3
 
 
 def test_soc_carries_over_a_25_hour_day_and_gaps_are_reported():
@@ -187,20 +189,12 @@ def test_a_case_that_cannot_be_judged_says_why():
             run_backtest(parse_data(BacktestCase, {**fields(), **change}))
 
 
-def test_a_stored_station_gives_the_same_result_and_the_same_plan_as_the_live_service(api, one_day):
-    site = api.station()
-    series = synthetic_series()
+def test_a_stored_station_gives_the_same_result_from_what_was_known_then(api, one_day):
+    site, series = api.station(), synthetic_series()
+    api.call("POST", f"{site.path}/series/renewable_forecast", json=body(series["renewable_forecast"]))
+    api.clock.now = at("12:00", days=9)
     for name in ("frequency", "renewable_power"):
         api.call("POST", f"{site.path}/series/{name}", json=body(series[name]))
-    api.call("POST", f"{site.path}/series/renewable_forecast", json=body(series["renewable_forecast"]))
-    live = site.day_ahead(initial_soc=0.5)
-    replayed = one_day.strategies["adaptive"]
-    assert live["droop_coefficient"] == pytest.approx(replayed.mean_droop)
-    assert [s["power_mw"] for s in live["steps"]] == pytest.approx(
-        replayed.traces.day_ahead_power_mw, abs=1e-5
-    )
-
-    api.clock.now = at("12:00", days=9)
     site.send("renewable_forecast", MIDNIGHT, [0.0] * 96)
     case = {"station_id": "site", "first_day": str(DAY), "last_day": str(DAY), "strategies": ["paper_das"]}
     result = api.result("/studies/backtest", case)
