@@ -24,7 +24,7 @@ def answers_to(tmp_path_factory):
             script = "".join(block for block in blocks if "call" in block).replace(".venv/bin/isdc", ISDC)
             run = subprocess.run(["bash", "-euc", script], env=env, capture_output=True, text=True)
             assert run.returncode == 0, run.stdout[-500:] + run.stderr
-            return [json.loads(line) for line in run.stdout.splitlines()]
+            return [json.loads(line) for line in run.stdout.splitlines() if line.startswith(("{", "["))]
 
         yield follow
 
@@ -39,6 +39,14 @@ def test_the_integration_walk_through_runs_as_written(answers_to):
     answers = answers_to("docs/integration.md")
     assert [answer["state"] for answer in answers if "state" in answer] == ["succeeded"] * 2
     assert [answer["source"] for answer in answers if "source" in answer] == ["hour_ahead"]
+
+
+def test_the_reserve_walk_through_runs_as_written(answers_to):
+    answers = answers_to("docs/reserves.md")
+    (offers,) = (answer["offers"] for answer in answers if "offers" in answer)
+    assert len(offers) == 6
+    assert all(offer["min_price"] <= offer["price"] for offer in offers if offer["mw"])
+    assert answers[-1]["reserves"] == {"fcr": 7}
 
 
 def test_every_link_between_pages_leads_to_a_file_and_a_heading():

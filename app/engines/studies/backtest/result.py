@@ -66,6 +66,9 @@ class BacktestResult(Schema):
     last_day: date
     days: int
     step_seconds: int
+    power_mw: float | None = None
+    """With `energy_mwh`, the battery's ratings."""
+    energy_mwh: float | None = None
     soc_min: float
     soc_max: float
     initial_soc: float
