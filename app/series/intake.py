@@ -195,7 +195,7 @@ def _inferred_step_ms(time: Ints, expected: Expectation) -> int | None:
     usual = commonest(spacings)
     if kind.is_measured:
         return usual if usual <= HOLD_MS or (len(time) >= 3 and usual <= _HOUR_MS) else None
-    if usual > _HOUR_MS:
+    if usual > _HOUR_MS and usual != expected.step_seconds * 1000:
         raise ask_step(f"The points are {usual / _HOUR_MS:g} hours apart, which may be their step or a gap.")
     return usual
 

@@ -47,6 +47,7 @@ class Plant:
     unseen: float = 0.0
     """SOC that has moved, since the last good reading arrived, in ways that no order or telemetry shows."""
     moved_while_stuck: float = 0.0
+    in_doubt: bool = False
     ticks_astray: int = 0
     ticks_with_true_soc: int = 0
     """In a row, with SOC reported on time and right but for single readings."""
@@ -100,7 +101,10 @@ class Plant:
         self.steady_ticks = (self.steady_ticks + 1) * (on_time and all(map(self.reports, MEASURED)))
         true_soc = on_time and self.reports("soc") and "stuck soc" not in self.ages
         # With no power meter, a battery that does not move looks like a stuck reading.
-        true_soc &= "deaf" not in self.ages or self.reports("battery_power")
+        self.in_doubt = (self.in_doubt and abs(change) < 0.03) or (
+            "deaf" in self.ages and not self.reports("battery_power")
+        )
+        true_soc &= not self.in_doubt
         self.ticks_with_true_soc = (self.ticks_with_true_soc + 1) * true_soc
         self.moved_while_stuck = (self.moved_while_stuck + change) * ("stuck soc" in self.ages)
         far_off = "deaf" in self.ages and abs(setpoint["power_mw"]) > 0.6 + np.abs(droop_mw).max()

@@ -115,6 +115,8 @@ class LeadIn(Schema):
     up_mw: float
     """With `down_mw`, the power that is free for a block that starts on the evening before."""
     down_mw: float
+    price: float
+    """Of energy in the last steps in which the battery can still trade."""
 
 
 class PlanCase(Schema):

@@ -1,13 +1,15 @@
 """The reserve that a station has sold, and what that asks of its battery."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
 
 from app.engines.station.config import Station
 from app.engines.station.limits import Limits
-from app.series.grid import Floats, filled
+from app.engines.station.reserves import Reserve
+from app.series.grid import Floats, filled, from_ms
 from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
 from app.series.samples import Samples
 from app.series.tracks import offer_track
@@ -29,6 +31,18 @@ def sold(series: SeriesView, product: str, start_ms: int, end_ms: int) -> Sample
     return newest_spans(
         Samples.join([replace(one, issued=np.full(len(one), rank)) for rank, one in enumerate(layers)])
     )
+
+
+def splits_a_block(station: Station, product: Reserve, awards: Samples) -> datetime | None:
+    """The first moment inside a block at which the awards begin, end or change."""
+    joined = (awards.time[1:] == awards.end[:-1]) & (awards.value[1:] == awards.value[:-1])
+    for edge in map(
+        from_ms, np.union1d(awards.time[np.append(True, ~joined)], awards.end[np.append(~joined, True)])
+    ):
+        days = (station.date_of(edge) + timedelta(days=n) for n in (-1, 0, 1))
+        if all(edge not in block for day in days for block in product.blocks(day, station.zone)):
+            return edge
+    return None
 
 
 @dataclass(frozen=True)

@@ -281,7 +281,10 @@ class Station(Schema):
             SeriesKind.EXPORT_LIMIT: (0.0, 10 * max(self.export_limit_mw, rated + power)),
             SeriesKind.IMPORT_LIMIT: (0.0, 10 * max(self.import_limit_mw, rated + power)),
         }[kind.family]
-        return Expectation(kind, lowest, highest, self.currency, self.zone, self.step_seconds)
+        step_seconds = next(
+            (60 * p.block_minutes for p in self.reserves if p.name == kind.product), self.step_seconds
+        )
+        return Expectation(kind, lowest, highest, self.currency, self.zone, step_seconds)
 
     def _require_use_for(self, kind: SeriesKind) -> None:
         names = [product.name for product in self.reserves]

@@ -40,7 +40,8 @@ def replan_after_change(
     station = record.config
     today = station.date_of(now)
     orders: list[DayAheadRequest | HourAheadOrder] = []
-    for day in (today, today + timedelta(days=1)):
+    # Reserve prices and awards may also come for a day that was planned further ahead.
+    for day in (today + timedelta(days=n) for n in range(3 if trigger == "reserve" else 2)):
         if order := _order_for(connection, record, day, now, trigger, is_outdated):
             orders.append(order)
     if not orders:

@@ -204,7 +204,7 @@ def _plan_faults(connection: Connection, record: StationRecord, state: StationSt
     yield from _tomorrows_reserves(connection, record, tomorrow)
     for kind in (DAY_AHEAD, HOUR_AHEAD):
         job = _last_run(connection, record, kind, tomorrow)
-        if job and job.error:
+        if job and job.error and job.error.code != "station_archived":
             code = f"{kind.replace('-', '_')}_failed"
             yield "warning", code, f"The last {kind} run failed. {job.error.detail}"
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from app.engines.station.commitments import award_kind, splits_a_block
+from app.engines.station.config import Station
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
@@ -81,6 +83,7 @@ def ingest(
         cautions = [
             *ahead.warnings,
             *_lapse_warning(intake, now),
+            *_award_warning(station, intake),
             *_issue_warnings(recorder.series, intake, issued_at, now),
         ]
         report = IngestReport(
@@ -211,6 +214,18 @@ def _new_versions(known: SeriesView, kind: SeriesKind, sent: Samples) -> Samples
 
 def _same(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.asarray((one == other) | (np.isnan(one) & np.isnan(other)))
+
+
+def _award_warning(station: Station, intake: Intake) -> list[Notice]:
+    kind = intake.report.kind
+    product = next((one for one in station.reserves if kind == award_kind(one.name)), None)
+    if product is None or (moment := splits_a_block(station, product, intake.samples)) is None:
+        return []
+    detail = (
+        f"The award changes at {station.local(moment).isoformat()}, inside a block of {product.name}. "
+        "Check the time zone and the step."
+    )
+    return [Notice(code="award_splits_block", detail=detail)]
 
 
 def _lapse_warning(intake: Intake, now: datetime) -> list[Notice]:

@@ -9,7 +9,9 @@ from app.errors import InvalidInput
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
+from app.operations.stations.findings import JUDGED_BY
 from app.operations.stations.recording import Recorder
+from app.operations.stations.review import clear_alarms
 from app.operations.stations.series import read_range
 from app.schema import Schema
 from app.series.grid import to_ms
@@ -18,6 +20,7 @@ from app.series.samples import Samples
 from app.series.tracks import early_track, repeats_track, standing_track
 from app.series.view import SeriesView
 from app.store import audit, stations
+from app.store.alarms import AlarmRecord
 
 
 class Retraction(Schema):
@@ -35,6 +38,10 @@ def retract(
     if end <= start:
         raise InvalidInput("invalid_input", "end must be after start.")
     now = context.clock()
+
+    def rests_on_these(alarm: AlarmRecord) -> bool:
+        return JUDGED_BY.get(alarm.code) == kind and start <= alarm.raised_at and alarm.last_seen_at < end
+
     with Submissions(context) as submissions, context.database.writing() as connection:
         record = stations.get_active(connection, station_id, lock=True)
         recorder = Recorder(connection, submissions, record, now)
@@ -47,6 +54,7 @@ def retract(
             recorder.write(kind, [(track, _blank(samples, to_ms(now))) for track, samples in found.items()])
             audit.record(connection, now, caller.label, "series.retracted", station_id, **dict(retraction))
             if kind.is_measured:
+                clear_alarms(connection, record, now, rests_on_these)
                 recorder.follow_up(kind)
     return retraction
 

@@ -2,7 +2,7 @@
 
 import logging
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -142,8 +142,13 @@ def _announce(
     announce(connection, now, event, record.id, alarm.id, lambda: in_local_time(record, alarm))
 
 
-def clear_all(connection: Connection, record: StationRecord, now: datetime) -> None:
-    standing = {alarm.id: alarm for alarm in alarms.standing(connection, record.id)}
+def clear_alarms(
+    connection: Connection,
+    record: StationRecord,
+    now: datetime,
+    which: Callable[[AlarmRecord], bool] | None = None,
+) -> None:
+    standing = {alarm.id: alarm for alarm in filter(which, alarms.standing(connection, record.id))}
     cleared = [alarm.model_copy(update={"cleared_at": now}) for alarm in standing.values()]
     store_review(connection, record, Review(standing, cleared), now)
 

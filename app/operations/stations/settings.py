@@ -5,7 +5,9 @@ from operator import not_
 from typing import Self
 
 from pydantic import Field
+from sqlalchemy import Connection
 
+from app.engines.station.commitments import award_kind, sold
 from app.engines.station.config import Station
 from app.engines.station.plausibility import settings_warnings
 from app.errors import Conflict
@@ -13,10 +15,12 @@ from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_after_change
-from app.operations.stations.review import clear_all
+from app.operations.stations.review import clear_alarms
 from app.schema import Notice
+from app.series.grid import from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.samples import OPEN_END_MS
+from app.series.view import SeriesView
 from app.store import audit, holds, stations
 from app.store.series import StoredTracks
 from app.store.stations import StationRecord
@@ -70,6 +74,7 @@ def put_station(
             if config.currency != record.config.currency and next(prices, None) is not None:
                 detail = f"currency: the station has prices stored in {record.config.currency}."
                 raise Conflict("currency_in_use", detail)
+            _refuse_to_drop_what_is_sold(connection, record, config, now)
             stations.replace_config(connection, record, config, now)
             change = {"before": record.config, "after": config}
             audit.record(connection, now, caller.label, "station.changed", station_id, **change)
@@ -77,6 +82,29 @@ def put_station(
                 connection, submissions, stations.get(connection, station_id), now, "settings"
             )
         return StoredStation.of(stations.get(connection, station_id)), created
+
+
+def _refuse_to_drop_what_is_sold(
+    connection: Connection, record: StationRecord, new: Station, now: datetime
+) -> None:
+    """Offers and awards were made for a product's curve, blocks and gate, and mean nothing under others."""
+    terms = {"name", "response_curve", "block_minutes", "block_start", "gate"}
+    kept = [
+        product.model_dump(include=terms)
+        for product in new.reserves
+        if new.timezone == record.config.timezone
+    ]
+    series = SeriesView(StoredTracks(connection, record.id))
+    for product in (one for one in record.config.reserves if one.model_dump(include=terms) not in kept):
+        spans = sold(series, product.name, to_ms(now), OPEN_END_MS)
+        if spans.value.any():
+            until = record.config.local(from_ms(spans.end[spans.value > 0].max())).isoformat()
+            detail = (
+                f"reserves: {product.name} is offered or sold until {until}, so it cannot be removed, "
+                "and its curve, blocks, gate and zone cannot change. "
+                f"Wait, or send {award_kind(product.name)} of 0."
+            )
+            raise Conflict("reserve_sold", detail)
 
 
 def archive_station(context: Context, caller: Caller, station_id: str) -> None:
@@ -88,7 +116,7 @@ def archive_station(context: Context, caller: Caller, station_id: str) -> None:
         if not record.archived_at:
             stations.set_archived(connection, station_id, now)
             holds.lift(connection, station_id, now)
-            clear_all(connection, record, now)
+            clear_alarms(connection, record, now)
             audit.record(connection, now, caller.label, "station.archived", station_id)
 
 

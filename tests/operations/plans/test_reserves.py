@@ -245,3 +245,38 @@ def test_a_price_file_names_its_unit_per_mw_and_hour_and_downloads_again(api):
     assert site.values("reserve_price.fcr", start=at("00:00", 1)) == [12, 13]
     again = api.call("POST", path, content=api.http.get(f"/api/v1{path}", params={"format": "csv"}).content)
     assert (again["stored"], again["unit"]) == (0, "CNY/MW/h")
+
+
+def test_a_product_cannot_be_removed_or_redefined_while_some_is_sold(sold):
+    api, settings = sold.api, sold.api.get(sold.path)
+    for reserves in ([], [{"name": "fcr", "preset": "gb-dc-low"}]):
+        assert (
+            api.refused("PUT", sold.path, 409, json={**settings, "reserves": reserves})["code"]
+            == "reserve_sold"
+        )
+    api.call("PUT", sold.path, json={**settings, "reserves": [{**FCR, "max_mw": 5}]})
+    sold.send("reserve_award.fcr", MIDNIGHT, [0] * 6, 14400)
+    api.call("PUT", sold.path, json={**settings, "reserves": []})
+
+
+def test_a_lone_award_lasts_its_block_and_one_that_splits_a_block_gives_a_warning(sold):
+    assert sold.point("reserve_award.fcr", at("12:00"), 2)["warnings"] == []
+    assert sold.setpoint(at("15:59"))["reserves"] == {"fcr": 2}
+    assert sold.send("reserve_award.fcr", at("16:00"), [3] * 4, 3600)["warnings"] == []
+    assert codes(sold.send("reserve_award.fcr", at("17:00"), [1], 14400)) == {"award_splits_block"}
+
+
+def test_reserve_earns_nothing_while_the_battery_is_derated_below_it_even_on_a_calm_grid(sold):
+    sold.send("battery_available_power", at("01:00"), [5], 3600)
+    sold.send("frequency", MIDNIGHT, [50.001, 49.999] * 12, 300)
+    sold.send("battery_power", MIDNIGHT, [0] * 24, 300)
+    actual = sold.api.get(f"{sold.path}/settlement")["actual"]
+    assert (actual["reserve_revenue"], actual["failed_hours"]) == pytest.approx((8 * 20, 1))
+
+
+def test_an_award_for_the_day_after_tomorrow_plans_that_day_again(api):
+    site = seller(api)
+    api.clock.now = at("12:00", -2)
+    site.day_ahead(initial_soc=0.5)
+    site.send("reserve_award.fcr", MIDNIGHT, [3], 14400)
+    assert (site.triggers(), site.plan(DAY)["steps"][0]["reserves"]) == (["reserve"], {"fcr": 3})

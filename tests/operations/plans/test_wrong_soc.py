@@ -40,6 +40,17 @@ def test_an_empty_battery_is_not_discharged_when_its_last_reading_grows_old(held
     assert held.setpoint()["power_mw"] == 0
 
 
+def test_a_hold_counts_at_once_on_a_clock_that_has_microseconds(held):
+    held.point("soc", at("10:00"), 0.5)
+    for power in (1, -1, 0, 0.5):
+        held.api.clock.now += timedelta(microseconds=1_234_567)
+        held.hold(power, at("12:00"))
+        assert held.setpoint()["power_mw"] == power
+    held.api.clock.now += timedelta(microseconds=1_234_567)
+    held.api.call("DELETE", f"{held.path}/hold")
+    assert (held.setpoint()["source"], held.setpoint()["power_mw"]) == ("fallback", 0)
+
+
 def test_with_no_more_readings_the_orders_take_out_exactly_what_was_there(held):
     held.point("soc", at("10:00"), 0.8)
     ordered_mwh = sum(held.setpoint(at("10:00") + k * MINUTE)["power_mw"] for k in range(120)) / 60
@@ -62,6 +73,15 @@ def test_a_stuck_reading_does_not_empty_the_battery(held, metered):
         "soc_implausible",
         "2025-03-10T10:03:00Z",
         None,
+    )
+
+
+def test_a_reading_that_only_the_orders_call_stuck_still_counts_when_the_power_meter_returns(held):
+    held.api.clock.now = at("10:20")
+    held.send("soc", at("10:00"), [0.85] * 21, 60)
+    held.send("battery_power", at("10:10"), [0] * 10, 60)
+    assert (believed(held)["value"], believed(held)["highest"]) == pytest.approx(
+        (0.85 - 10 * FULL_POWER_PER_MINUTE, 0.85)
     )
 
 

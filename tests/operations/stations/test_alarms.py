@@ -126,3 +126,12 @@ def test_silence_is_noticed_with_nobody_polling_and_the_scheduler_off(tmp_path, 
         api.station().point("soc", clock.now, 0.5)
         clock.now += timedelta(minutes=20)
         eventually(lambda: {"stale_soc", "no_plan"} <= unpolled(api))
+
+
+def test_retracting_a_spike_clears_its_alarm(api):
+    site = api.station()
+    site.send("soc", at("15:55", -1), [0.5, 0.5, 0.9, 0.5], 60)
+    assert "soc_implausible" in unpolled(api)
+    span = {"start": at("15:57", -1).isoformat(), "end": at("15:58", -1).isoformat()}
+    api.call("DELETE", f"{site.path}/series/soc", params=span)
+    assert "soc_implausible" not in unpolled(api)

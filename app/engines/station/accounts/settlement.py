@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.engines.station.accounts.conditions import Conditions, read_conditions
 from app.engines.station.accounts.ledger import Accounts, Ledger, failures
 from app.engines.station.accounts.plant import Instruction, Operation, asked_mw, output_cap
+from app.engines.station.commitments import Needs
 from app.engines.station.config import Station
 from app.engines.station.meter import NEAR_LIMIT
 from app.engines.station.orders.timeline import Timeline, Version
@@ -177,7 +178,8 @@ def _as_measured(
 ) -> Operation:
     """The response was not delivered if the meter shows too little of it on top of the ordered power.
 
-    Each reading is compared with the mean demand over its own span. A demand beyond the converter fails too.
+    Each reading is compared with the mean demand over its own span. A demand beyond the converter fails
+    too, and so does reserve that the available power could not have delivered.
     """
     reading, asked_now = meter.covering(conditions.time_ms) + 1, asked_mw(station, conditions, promise)
 
@@ -192,10 +194,14 @@ def _as_measured(
     beyond = np.where(asked_now > 0, total - conditions.discharge_mw, -total - conditions.charge_mw) * (
         asked_now != 0
     )
+    could_deliver = Needs.of(station).that_fits(
+        promise.reserves_mw, conditions.discharge_mw, conditions.charge_mw
+    )
+    is_short = (could_deliver < promise.reserves_mw - 1e-6).any(axis=1)
     response = np.clip(asked_now, -conditions.charge_mw, conditions.discharge_mw)
     droop = np.broadcast_to(promise.droop_coefficient, len(soc))
     return Operation(
-        droop, promise.reserves_mw, battery_mw - response, response, soc, unmet | (beyond > 1e-6)
+        droop, promise.reserves_mw, battery_mw - response, response, soc, unmet | (beyond > 1e-6) | is_short
     )
 
 

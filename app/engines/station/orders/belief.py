@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from app.engines.components.storage.battery import Battery
@@ -37,6 +37,8 @@ _USUAL_RESPONSE = 1 / 8
 """The share of its largest response that the droop may hold for minutes while frequency is unknown."""
 _USUAL_ACTIVATION = 0.5
 """The same for the reserves."""
+_REST_OF_MILLISECOND = timedelta(microseconds=999)
+"""Intervals begin on whole milliseconds. A hold that begins or ends within that one counts for it."""
 _NEAR_LIMIT = 0.02
 _METER_OFFSET = 0.005
 """Measured power below this share of the rating is taken for an idle battery and its meter's offset."""
@@ -112,7 +114,9 @@ def follow(
         if interval.start_ms in checkpoints_ms:
             checkpoints.append(belief.copied())
         if interval.start_ms in changes:
-            given = _given(station, timeline, from_ms(interval.start_ms), fallback_droop)
+            given = _given(
+                station, timeline, from_ms(interval.start_ms) + _REST_OF_MILLISECOND, fallback_droop
+            )
         if interval.capacity_mwh != battery.energy_mwh:
             battery = station.with_capacity(interval.capacity_mwh).battery
         sightings += _read_soc(belief, interval)

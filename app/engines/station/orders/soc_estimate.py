@@ -39,7 +39,10 @@ class FlatRun:
     count: int = 1
     width: float = 0.0
     flow: float = 0.0
+    metered_flow: float = 0.0
     stuck: bool = False
+    is_proven: bool = False
+    """Measured power, and not only the orders, shows that it is stuck."""
 
 
 @dataclass(slots=True)
@@ -89,6 +92,7 @@ class SocEstimate:
             self.suspect = _fraction(self.suspect + change)
         self.flow += change
         self.run.flow += change
+        self.run.metered_flow += metered or 0.0
         self.reach += reach
         self.unmetered_reach += reach if metered is None else 0.0
         self.error += _ERROR_OF_FLOW * abs(change)
@@ -115,8 +119,9 @@ class SocEstimate:
             run.stuck, self.soc = True, _fraction(run.soc_before + run.flow)
             self.by_orders = self.soc
         if run.stuck:
-            # With no power meter, the reading may be right and the battery deaf to its orders.
-            self.suspect, self.suspect_ms = (value if self.unmetered_reach else None), 0
+            # Until the power meter shows otherwise, the reading may be right and the battery idle.
+            run.is_proven |= abs(run.metered_flow) > STUCK + 2 * run.width
+            self.suspect, self.suspect_ms = (None if run.is_proven else value), 0
             return "stuck"
         if repeated:
             self._believe(time_ms)

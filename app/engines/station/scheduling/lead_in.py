@@ -11,7 +11,7 @@ from app.engines.station.scheduling.horizon import FIRM_SHARE
 from app.engines.station.scheduling.limit_outlook import limit_outlook
 from app.engines.station.scheduling.market_inputs import MarketInputs
 from app.engines.station.scheduling.reserve_inputs import sold_by_step
-from app.series.grid import TimeGrid, filled
+from app.series.grid import Floats, TimeGrid, filled
 from app.series.view import SeriesView
 
 _SPARE = 0.02
@@ -26,10 +26,11 @@ def lead_in(case: PlanCase, series: SeriesView, timeline: Timeline[Version], now
     if not starts or soon >= min(*starts, case.start):
         return None
     grid = TimeGrid(soon, station.step_seconds, (case.start - soon) // case.grid.step)
-    limits, output = (
+    limits, market = (
         limit_outlook(station, series, grid, now).limits,
-        MarketInputs.read(station, series, grid).forecast_mw,
+        MarketInputs.read(station, series, grid),
     )
+    output = market.forecast_mw
     sold = sold_by_step(station, series, grid)
     for column, reserve in enumerate(case.reserves.values()):
         for block in reserve.open_blocks[:1]:
@@ -61,4 +62,14 @@ def lead_in(case: PlanCase, series: SeriesView, timeline: Timeline[Version], now
         highest_soc=highest,
         up_mw=float(up[first:].min(initial=battery.power_mw)),
         down_mw=float(down[first:].min(initial=battery.power_mw)),
+        price=_last_price(case, market.price[:first], down[:first] * grid.step_hours),
     )
+
+
+def _last_price(case: PlanCase, price: Floats, chargeable_mwh: Floats) -> float:
+    """The mean over the last steps that can charge a third of the battery, or else the day's median."""
+    weights = chargeable_mwh * ~np.isnan(price)
+    weights *= np.cumsum(weights[::-1])[::-1] - weights < case.station.battery.usable_mwh / 3
+    if not weights.any():
+        return float(np.median(np.array(case.price, dtype=np.float64)))
+    return float(np.average(filled(price), weights=weights))

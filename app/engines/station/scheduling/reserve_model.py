@@ -111,7 +111,7 @@ class ReserveModel:
             )
 
         def price(n: Numbers) -> float:
-            return max(float(np.median(n.horizon.price)), 0.0)
+            return max(n.horizon.case.lead_in.price, 0.0) if n.horizon.case.lead_in else 0.0
 
         m.bought_before, m.sold_before = Var(within=NonNegativeReals), Var(within=NonNegativeReals)
         more = m.bought_before - m.sold_before
