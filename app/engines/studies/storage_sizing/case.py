@@ -15,6 +15,7 @@ from app.errors import InvalidInput
 from app.schema import Efficiency, Fraction, NonNegative, Schema, Text, parse_data
 
 _Sizes = Annotated[list[Size], Field(min_length=1, max_length=20)]
+_YEAR_SECONDS, _MOST_REPEATED_STEPS = 365 * 86_400, 35_040
 _TERMS = ("name", "currency", "life_years", "discount_rate", "costs", "degradation", "loan", "tax")
 
 
@@ -68,6 +69,24 @@ class SizingCase(SiteCase):
         except InvalidInput as error:
             raise ValueError(error.detail) from None
         return self
+
+    def over_a_year(self) -> Self:
+        """With its lists repeated as often as they fit into a year, so that energy can carry over."""
+        repeats = min(_YEAR_SECONDS // self.step_seconds, _MOST_REPEATED_STEPS) // len(self.price_per_mwh)
+        if repeats < 2:
+            return self
+        site = {field: getattr(self, field) for field in SiteCase.model_fields}
+        changes: dict[str, Any] = {
+            k: values * repeats for k, values in site.items() if isinstance(values, list)
+        }
+        if self.billing_period == "horizon":
+            # The charge is for the time that the given lists cover.
+            changes["demand_charge_per_mw"] = self.demand_charge_per_mw * repeats
+        return self.model_copy(update=changes)
+
+    @property
+    def days(self) -> float:
+        return len(self.price_per_mwh) * self.hours / 24
 
     def operation(self, power_mw: float, energy_mwh: float, time_limit_s: float) -> OperationCase:
         asset = BatteryAsset(

@@ -31,7 +31,8 @@ class _Candidate:
 
 
 def run_sizing(case: SizingCase, report: Report = unreported) -> SizingResult:
-    candidates, unsolved = _try_every_size(case, report)
+    year = case.over_a_year()
+    candidates, unsolved = _try_every_size(year, report)
     if not candidates:
         # The largest size comes nearest to meeting the site's limits, unless time ran out first.
         last = unsolved[-1]
@@ -45,7 +46,7 @@ def run_sizing(case: SizingCase, report: Report = unreported) -> SizingResult:
         name=case.name,
         currency=case.currency,
         status="optimal" if is_complete else "feasible",
-        days=len(case.price_per_mwh) * case.hours / 24,
+        days=case.days,
         best=best.size,
         sizes=[each.size for each in candidates],
         unsolved=unsolved,
@@ -54,7 +55,7 @@ def run_sizing(case: SizingCase, report: Report = unreported) -> SizingResult:
             _UPPER_BOUND,
             *_cautions(case, candidates, unsolved),
             *(warning for warning in best.warnings if warning.code != "gap_not_reached"),
-            *economics.warnings,
+            *(economics.warnings if year is case else _with_repetition(case, economics.warnings)),
         ],
         violations=[
             Notice(code=found.code, detail=f"{_named(each.size)}: {found.detail}")
@@ -124,6 +125,13 @@ def _cautions(
     if unsolved:
         detail = f"{len(unsolved)} of the sizes got no schedule. {_named(unsolved[0])}: {unsolved[0].detail}"
         yield Notice(code="size_unsolved", detail=detail)
+
+
+def _with_repetition(case: SizingCase, warnings: list[Notice]) -> list[Notice]:
+    detail = f"The {case.days:.4g}-day lists were repeated to stand for a year, and may not be typical."
+    if case.demand_charge_per_mw and case.billing_period == "horizon":
+        detail += " The demand charge is paid each time. Set billing_period if that is wrong."
+    return [Notice(code="short_run", detail=detail), *(n for n in warnings if n.code != "short_run")]
 
 
 def _named(size: AppraisedSize | UnsolvedSize) -> str:

@@ -63,6 +63,14 @@ def test_every_size_has_the_npv_of_a_hand_calculation_and_they_are_ranked():
     assert "upper bound" in result.warnings[0].detail
 
 
+def test_short_lists_are_repeated_so_that_a_full_battery_carries_over():
+    site = {"price_per_mwh": [20, 20, 100, 100], "power_mw": [1], "energy_mwh": [6], "mip_gap": 0}
+    result = sized(**site)
+    # The first day starts half full, and the last must end so.
+    assert result.best.margin_per_year == pytest.approx(364.5 * 6 * 80)
+    assert (result.days, codes(result).count("short_run")) == (1, 1)
+
+
 _steps = st.lists(
     st.tuples(st.integers(-60, 150), st.integers(0, 9), st.integers(0, 4)), min_size=3, max_size=6
 )
@@ -97,6 +105,7 @@ def test_it_says_when_no_size_pays_and_when_the_best_is_at_the_edge():
     assert "largest energy_mwh" in edge.detail
 
 
+@pytest.mark.slow
 def test_a_size_that_cannot_meet_the_sites_limits_is_listed_and_left_blank():
     result = sized(load_mw=[0, 0, 3.5, 0])
     assert {(size.power_mw, size.energy_mwh) for size in result.sizes} == {(2, 12), (2, 18), (3, 12), (3, 18)}
