@@ -40,7 +40,7 @@ class Wanted:
 class Column:
     values: list[float]
     start: datetime | None
-    """As the file writes it, with no offset. None if the file has no dates."""
+    """It has a zone only if the file or the parameters settle one. None if the file has no dates."""
     warnings: list[Notice]
 
 
@@ -95,7 +95,9 @@ def _read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column
         is_limit = expected.kind.is_limit
         values = step_minima(spans, edges, np.inf) if is_limit else step_means(spans, edges)
         warnings = [*warnings, _conversion_notice(spans.duration, step_seconds, is_limit)]
-    return Column(values.tolist(), None if undated else wall_clock(start), warnings)
+    is_placed = not upload.timezone or all(n.code != "timezone_assumed" for n in upload.warnings)
+    first = in_zone(from_ms(start), zone) if is_placed else wall_clock(start)
+    return Column(values.tolist(), None if undated else first, warnings)
 
 
 def _read_dated(content: bytes, options: FileOptions, expected: Expectation | None) -> Upload:

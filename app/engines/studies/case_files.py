@@ -58,7 +58,7 @@ def _settings(fields: Mapping[str, Any], outer: Wanted) -> Wanted:
 class _Inliner:
     read_file: ReadFile
     warnings: list[Notice] = field(default_factory=list)
-    _first_dated: dict[str, tuple[str, datetime]] = field(default_factory=dict)
+    _starts: dict[str, list[tuple[str, datetime]]] = field(default_factory=dict)
 
     def inline_fields(self, fields: dict[str, Any], path: str, outer: Wanted) -> dict[str, Any]:
         wanted = _settings(fields, outer)
@@ -95,10 +95,24 @@ class _Inliner:
     def _compare_starts(self, path: str, start: datetime) -> None:
         """Lists are matched by position. Typical days and scenarios are each compared within themselves."""
         within = ".".join(part for part in path.split(".") if part.isdecimal())
-        other, other_start = self._first_dated.setdefault(within, (path, start))
-        if start != other_start:
-            detail = (
-                f"{path} starts at {start:%Y-%m-%d %H:%M}, and {other} at {other_start:%Y-%m-%d %H:%M}. "
-                "Both are taken from their first row."
-            )
-            self.warnings.append(Notice(code="starts_differ", detail=detail))
+        earlier = self._starts.setdefault(within, [])
+        for other, other_start in earlier:
+            if _differ(start, other_start):
+                detail = (
+                    f"{path} starts at {_shown(start)}, and {other} at {_shown(other_start)}. "
+                    "Both are taken from their first row."
+                )
+                self.warnings.append(Notice(code="starts_differ", detail=detail))
+                return
+        earlier.append((path, start))
+
+
+def _differ(one: datetime, other: datetime) -> bool:
+    """As instants if both zones are known, and otherwise by the clock."""
+    if one.tzinfo and other.tzinfo:
+        return one.timestamp() != other.timestamp()
+    return one.replace(tzinfo=None) != other.replace(tzinfo=None)
+
+
+def _shown(start: datetime) -> str:
+    return start.isoformat(" ", "minutes")

@@ -165,6 +165,17 @@ def test_files_that_start_at_different_times_get_a_warning():
     assert "load_mw starts at 2025-01-15 01:00" in warning.detail
 
 
+@pytest.mark.parametrize(("hour", "expected"), [(0, ["starts_differ"]), (1, [])])
+def test_starts_in_known_zones_are_compared_as_instants(hour, expected):
+    files = {
+        "a": timed("EUR/MWh", [10, 20]).replace("Time", "Time (UTC)"),
+        "b": timed("MW", [1, 2], start=datetime(2025, 1, 15, hour, tzinfo=UTC)).replace("Time", "Time (CET)"),
+    }
+    fields = SITE | {"price_per_mwh": {"file": "a"}, "load_mw": {"file": "b"}}
+    _, warnings = parse_case(OPERATION, fields, lambda name: files[name].encode())
+    assert [warning.code for warning in warnings] == expected
+
+
 def test_the_command_line_reads_a_file_beside_the_case(tmp_path):
     (tmp_path / "prices.csv").write_text(timed("EUR/MWh", [10, 30, 80, 100], 30))
     (tmp_path / "case.json").write_text(json.dumps(SITE | {"price_per_mwh": {"file": "prices.csv"}}))
