@@ -6,9 +6,10 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.schema import Notice
+from app.series.grid import from_ms
 from app.series.samples import Samples
 from app.series.units import Conversion
-from app.series.upload import Upload
+from app.series.upload import Upload, ask_step
 
 _HOUR_MS, _DAY_MS = 3_600_000, 86_400_000
 _SAYS_TOTAL = re.compile(
@@ -17,6 +18,36 @@ _SAYS_TOTAL = re.compile(
 
 
 def energy_per_step(
+    samples: Samples, upload: Upload, convert: Conversion, highest_mw: float
+) -> tuple[Samples, list[Notice]]:
+    per_step, notices = _from_total(samples, upload, convert, highest_mw)
+    if convert.energy_per_step and per_step is samples and upload.duration is None:
+        notices += _check_spacing(samples, upload)
+    return per_step, notices
+
+
+def _check_spacing(samples: Samples, upload: Upload) -> list[Notice]:
+    """Energy is divided by the step, so a run of rows at another spacing may give the wrong power."""
+    time, step_ms = np.unique(samples.time), samples.duration.max()
+    spacing = np.diff(time)
+    if len(spacing) < 3 or not step_ms:
+        return []
+    is_alike = np.abs(np.diff(spacing)) <= 0.1 * spacing[1:]
+    # Two gaps of one length may meet by chance. Three seldom do.
+    runs = np.flatnonzero(is_alike[:-1] & is_alike[1:] & (np.abs(spacing[:-2] - step_ms) > 0.25 * step_ms))
+    if not runs.size:
+        return []
+    at = runs[np.argmax(spacing[runs] > step_ms)]
+    cause = (
+        f"The energy is per step of {step_ms / 1000:g} s, but from {from_ms(time[at]):%Y-%m-%d %H:%M} UTC "
+        f"the rows are {spacing[at] / 1000:g} s apart. If the step changes there, send each part by itself."
+    )
+    if spacing[at] > step_ms and not upload.step_ms:
+        raise ask_step(f"{cause} Otherwise rows are missing.")
+    return [Notice(code="step_changes", detail=cause)]
+
+
+def _from_total(
     samples: Samples, upload: Upload, convert: Conversion, highest_mw: float
 ) -> tuple[Samples, list[Notice]]:
     """A total is known by its unit, or else in a file by its header or by how it rises."""

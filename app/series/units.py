@@ -37,6 +37,12 @@ _CHOICES = {
 }
 _FACTOR = re.compile(r"\s*(10{0,9}|0\.0{0,8}1) +(.+)")
 _PRICE = re.compile(r"(?P<money>[^/]*?)/?(?P<energy>[kmg]?wh)")
+_PER_POWER_AND_TIME = re.compile(
+    r"(?:/|\bper |\bpro ) ?\(?([kMG]W)(\)?) ?(?:[-/,]|per |and |pro |und ) ?"
+    r"(?:([1-9]\d{0,2})[ -]?)?(?:(min)(?:utes?|s)?|h|hrs?|hours?|stunden?)(?=\s*(?:[()\[\]]|$))",
+    re.IGNORECASE,
+)
+_RESERVE_PRICE = re.compile(r"(?P<rate>.*w)/(?P<count>[1-9]\d{0,2})?(?P<time>h|min)")
 _IN_LATIN = {
     "萬": "万",
     "瓩": "kW",
@@ -133,10 +139,10 @@ def looks_per_kwh(prices: Floats) -> bool:
 
 
 def in_latin(text: str) -> str:
-    """Chinese and Russian names of units, replaced by their symbols."""
+    """Chinese and Russian names of units, and phrases such as "per MW and hour", as symbols."""
     for pattern, symbol in _IN_LATIN.items():
         text = re.sub(pattern, symbol, text)
-    return text
+    return _PER_POWER_AND_TIME.sub(lambda m: f"/{m[1]}/{m[3] or ''}{'min' if m[4] else 'h'}{m[2]}", text)
 
 
 def stored_unit(kind: SeriesKind, currency: str) -> str:
@@ -169,9 +175,9 @@ def conversion(kind: SeriesKind, unit: str | None, currency: str) -> Conversion:
         return replace(whole, divisor=whole.divisor / float(scaled[1]))
     name = _normal(unit)
     if kind.family == RESERVE_PRICE:
-        return _price_conversion(re.sub("w/(h|hr|hour)$", "wh", name), unit, currency)
+        return _reserve_conversion(name, unit, kind, currency)
     if kind.is_price:
-        return _price_conversion(name, unit, currency)
+        return _price_conversion(name, unit, kind, currency)
     if kind in _PLAIN:
         if name in _PLAIN[kind]:
             return Conversion(_PLAIN[kind][name])
@@ -196,11 +202,30 @@ def _normal(unit: str) -> str:
     return re.sub(r"[\s·*._()\[\]]", "", re.sub(r"(^|[\s_])per[\s_]|每", "/", text))
 
 
-def _price_conversion(name: str, unit: str, currency: str) -> Conversion:
+def require_hours(unit: str, kind: SeriesKind, currency: str) -> None:
+    """A reserve price per MW alone may be for an hour, a block or a day."""
+    if kind.family == RESERVE_PRICE and re.search("/[kmg]w$", _normal(unit)):
+        cause = (
+            f"{unit} does not say how long the reserve is held. A block's price needs its hours, "
+            f"as in {currency}/MW/4h for a block of four hours."
+        )
+        raise ask_unit("invalid_unit", cause, kind, currency)
+
+
+def _reserve_conversion(name: str, unit: str, kind: SeriesKind, currency: str) -> Conversion:
+    require_hours(unit, kind, currency)
+    if not (match := _RESERVE_PRICE.fullmatch(re.sub("/(hr|hour)$", "/h", name))):
+        return _price_conversion(name, unit, kind, currency)
+    hours = int(match["count"] or 1) / (60 if match["time"] == "min" else 1)
+    return Conversion(_price_conversion(f"{match['rate']}h", unit, kind, currency).divisor * hours)
+
+
+def _price_conversion(name: str, unit: str, kind: SeriesKind, currency: str) -> Conversion:
     match = _PRICE.fullmatch(name)
     money = match["money"] if match else ""
     if not match or (found := _money(money)) is None:
-        raise ask_unit("invalid_unit", f"unit: {unit!r} is not a unit of price.", SeriesKind.PRICE, currency)
+        what = kind if kind.family == RESERVE_PRICE else "price"
+        raise ask_unit("invalid_unit", f"unit: {unit!r} is not a unit of {what}.", kind, currency)
     codes, parts = found
     if codes and currency not in codes:
         named = codes[0] if len(codes) == 1 else money

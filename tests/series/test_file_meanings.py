@@ -75,7 +75,7 @@ def test_a_zone_that_the_file_names_is_used(text, first):
     [
         ("time", {}, True),
         ("time (PST)", {}, True),
-        ("time (CET without summer time)", {}, True),
+        ("time (CET standard)", {}, True),
         ("time (UTC)", {}, False),
         ("time", {"timezone": "UTC+10:00"}, False),
     ],

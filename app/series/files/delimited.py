@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
+from app.series.files.cut_off import cut_line
 from app.series.files.numbers import is_number
 from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, EvenChunk, Row, Sheet, too_large, unreadable
 from app.series.files.stamps import stamp_form
@@ -31,12 +32,13 @@ def read_delimited(content: bytes, encoding: str) -> Sheet:
 
     start = lines().read(_SAMPLE_CHARACTERS).splitlines()
     separator = _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
+    cut = cut_line(content, encoding, lambda line: _split(line, separator))
     if separator in _SPLIT:
         rows = ((number, _split(line, separator)) for number, line in enumerate(lines(), 1))
-        return Sheet.of("text", rows, encoding=encoding, separator=_SPACE)
+        return Sheet.of("text", rows, encoding=encoding, separator=_SPACE, cut_line=cut)
     records = _Records(lines(), separator)
     sheet = Sheet.of("text", records.rows(records.text), encoding=encoding, separator=separator)
-    return replace(sheet, rest=records.chunks())
+    return replace(sheet, rest=records.chunks(), cut_line=cut)
 
 
 def _separator(lines: list[str]) -> str:

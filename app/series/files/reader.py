@@ -8,6 +8,7 @@ import numpy as np
 from app.errors import InvalidInput
 from app.series.files.archive import unzipped
 from app.series.files.columns import choose_values, folded, matching
+from app.series.files.cut_off import without_cut_line
 from app.series.files.dates import resolve_days
 from app.series.files.delimited import read_delimited
 from app.series.files.e_format import is_e_file, read_e_file
@@ -47,12 +48,15 @@ def read_file(
 
 
 def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
-    frame = lengthened(_choose_frame(sheets, reading))
+    frame = lengthened(_choose_frame([without_cut_line(sheet, reading) for sheet in sheets], reading))
     times = choose_times(frame, reading)
     require_date(frame, times)
     columns = choose_values(frame, times.taken, times.every, reading)
     time_name = ", ".join(filter(None, (frame.names[i] for i in times.start))) or frame.name(times.start[0])
     rows, days = resolve_days(scan(frame, times, columns, reading), time_name, reading)
+    skipped_rows = len(rows.skipped) + (0 if frame.sheet.format == "json" else len(frame.titles))
+    # A note below the table says as much as one above it.
+    frame = replace(frame, titles=[*frame.titles, *rows.footers])
     timeline = build_timeline(frame, times, rows, days, reading)
     unit = choose_unit(frame, columns, rows, reading)
     plausible = _plausible(unit, timeline, reading.expected)
@@ -81,11 +85,11 @@ def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
             date_order=days.order,
             decimal=decimal,
             label=timeline.label,
-            skipped_rows=len(rows.skipped) + (0 if sheet.format == "json" else len(frame.titles)),
+            skipped_rows=skipped_rows,
         ),
     ).where(keep)
     upload = upload.where(first_of_each_time(upload, rows.where(keep), frame, columns, reading))
-    return replace(upload, warnings=reading.notices(), rejected=reading.bad_rows)
+    return replace(upload, warnings=reading.notices(), rejected=reading.rejected)
 
 
 def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:

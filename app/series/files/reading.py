@@ -21,6 +21,12 @@ class Reading:
     bad_rows: int = 0
     faults: list[str] = field(default_factory=list)
     """What is wrong with the first few bad rows."""
+    cut_row: str | None = None
+    """Why the last row was left out. It does not count towards the share of bad rows."""
+
+    @property
+    def rejected(self) -> int:
+        return self.bad_rows + bool(self.cut_row)
 
     @property
     def kind(self) -> SeriesKind | None:
@@ -57,8 +63,8 @@ class Reading:
             raise unreadable(self.faults[0] + share * self.is_log)
 
     def notices(self) -> list[Notice]:
-        if self.bad_rows:
-            count = f"{self.bad_rows:,} of {self.good_rows + self.bad_rows:,} rows were left out."
-            self.warn("rows_left_out", " ".join([count, *self.faults]))
+        if self.rejected:
+            count = f"{self.rejected:,} of {self.good_rows + self.rejected:,} rows were left out."
+            self.warn("rows_left_out", " ".join([count, *self.faults, self.cut_row or ""]).strip())
         # Nearly every file with local times has this one, and it should not stand before a rarer one.
         return sorted(self.warnings.values(), key=lambda notice: notice.code == "timezone_assumed")

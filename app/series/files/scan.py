@@ -1,6 +1,6 @@
 """One pass over a table's rows, a chunk at a time, which leaves arrays and no text."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -47,6 +47,8 @@ class Scan:
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
     """The first row and value that fit "either" decimal mark, "not point" and "not comma"."""
     skipped: set[int] = field(default_factory=set)
+    footers: list[str] = field(default_factory=list)
+    """The notes below the last row of data."""
 
     @cached_property
     def has_value(self) -> Mask:
@@ -80,8 +82,14 @@ def scan(frame: Frame, times: TimeColumns, values: ValueColumns, reading: Readin
         name: np.frombuffer(buffers[name], array.dtype).reshape(-1, *array.shape[1:])
         for name, array in last.items()
     }
+    footers = [line for number, line in scanner.notes if number > whole["row"][-1] and not scanner.is_done]
     return Scan(
-        **whole, keys=scanner.keys, units=scanner.units, examples=scanner.examples, skipped=scanner.skipped
+        **whole,
+        footers=footers,
+        keys=scanner.keys,
+        units=scanner.units,
+        examples=scanner.examples,
+        skipped=scanner.skipped,
     )
 
 
@@ -100,6 +108,7 @@ class _Scanner:
         self.keys, self.units = dict[tuple[str, ...], int](), dict[str, int]()
         self.examples, self.skipped = dict[str, tuple[int, str]](), set[int]()
         self.with_numbers, self.is_done = dict[int, str](), False
+        self.notes = deque[tuple[int, str]](maxlen=50)
         self._last_date = times.title_date
         self._above = {"".join(cells) for cells in frame.above}
         self._strays: list[tuple[int, str, bool]] = []
@@ -242,6 +251,8 @@ class _Scanner:
         fault = f"Row {number}: {quoted(time)} is not a time." if time else f"Row {number} has no time."
         is_total = words.TOTAL.occur_in(time) or (words.TOTAL.occur_in(line[:60]) and not time[:1].isdigit())
         is_header = not any(map(is_number, cells)) and not is_missing(cell(cells, self.values.value))
+        if not has_number:
+            self.notes.append((number, line))
         if has_number and time[:1].isdigit() and not is_total:
             self.reading.leave_out(1, [fault])
         elif has_number or time[:1].isdigit():

@@ -100,7 +100,7 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
     ]
     named = [(header[0], extended(header[1], _ADDED_COLUMN))] if header[1] else []
     details = {"name": sheet.name, "encoding": sheet.encoding, "separator": sheet.separator}
-    return Sheet.of(sheet.format, [*above, *named, *timed], **details)
+    return Sheet.of(sheet.format, [*above, *named, *timed], cut_line=sheet.cut_line, **details)
 
 
 def _is_data(cells: list[str]) -> bool:

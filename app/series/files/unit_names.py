@@ -13,6 +13,7 @@ _MEASURE = re.compile(
     rf"(?<![{_EDGE}])(?:"
     # First the units of other quantities, so that W/m2 is not taken for W.
     r"[kM]?Wh?/(?:m2|kWp)|[kM]?Wp|[kM]VA(?:rh?)?|m/s|°C|(?<=[(\[])(?:k?V|A|VA|var)(?=[)\]])|"
+    r"(?<=/)[kMG]W/\d{0,3}(?:h|min)|"
     r"万?[kMG]?Wh/h|[kM]W/h|万?[kMG]?W[ ·.*]?h|万?[kMG]W|(?-i:W)(?=\s*(?:[)\]]|$))|(?<=[ (\[])w(?=[)\]]|$)|"
     r"m?Hz[ ·.*]?[sh]|m?Hz|%|percent|pct|fraction|p\.u\.|pu"
     rf")(?![{_EDGE}])",

@@ -24,6 +24,7 @@ from app.series.units import (
     is_fraction_of_money,
     is_money,
     looks_per_kwh,
+    require_hours,
     stored_unit,
 )
 from app.series.upload import DecimalMark, ask, quoted
@@ -51,6 +52,7 @@ def choose_unit(frame: Frame, columns: ValueColumns, scan: Scan, reading: Readin
     if doubt:
         raise ask_unit("ambiguous_unit", f"The unit of {name} is not clear: {doubt}.", kind, currency)
     if named and not named.fits(kind):
+        require_hours(unit or "", kind, currency)
         cause = f"The column {name} is in {unit}, which is no unit of {kind}. Check column."
         raise ask_unit("invalid_unit", cause, kind, currency)
     conversion(kind, unit, currency)
@@ -150,11 +152,29 @@ def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Read
     is_remarked = any(words.CHARGING.occur_in(text) or words.SIGN.occur_in(text) for text in remarks)
     is_plain = not (unknown or is_remarked or re.search(r"(?i)\+|- ?[=:)\]]|[(\[] ?-|\bin\b", bare))
     flips = is_plain and charges and not words.DISCHARGING.occur_in(bare) and not (values < 0).any()
+    stated = _stated_signs([name]) or _stated_signs(remarks)
+    flips = flips or stated == {"charge"}
     if charges or not is_plain:
         meaning, other = ("charge", "discharge") if flips else ("discharge", "charge")
         detail = f"Positive values of {quoted(name)} were read as {meaning}."
         reading.warn("sign_assumed", f"{detail} Set positive to {other} if that is wrong.")
     return 0.0 - values if flips else values
+
+
+def _stated_signs(texts: list[str]) -> set[str]:
+    """What is positive, by remarks such as "+ charge / - discharge" or "negative = discharging"."""
+    positive = set()
+    for text in texts:
+        bare = re.sub(r"[(\[] ?([-+]) ?[)\]]", r" \1 ", text[:500].replace("_", " "))
+        for clause in re.split(r"[/,;|()\[\]\uff0c\uff08\uff09]|\band\b", bare):
+            charges, discharges = words.CHARGING.occur_in(clause), words.DISCHARGING.occur_in(clause)
+            is_plus = bool(re.search(r"(?i)\+|positi|为正|> ?0", clause))
+            # A dash may only part two words, so it is a sign only where there is a plus too.
+            is_minus = bool(re.search(r"(?i)negati|为负|< ?0|[-\u2212] ?=", clause))
+            is_minus |= "+" in bare and not is_plus and bool(re.search(r"^\s*-|-\s*$", clause))
+            if charges != discharges and is_plus != is_minus:
+                positive.add("charge" if charges == is_plus else "discharge")
+    return positive
 
 
 def choose_decimal(

@@ -43,6 +43,10 @@ ABBREVIATIONS = {
 STANDARD_TIME = ("CST", "IST")
 # A "+" that is not escaped in a query arrives as a space.
 _FIXED = re.compile(r"(?:UTC|GMT)? ?(?P<sign>[-+ ])(?P<h>\d\d?)(?::?(?P<m>[0-5]\d))?", re.IGNORECASE)
+_NO_SUMMER_TIME = re.compile(
+    r"(?i)\b(?:no|non|without|ohne|keine)[ -]"
+    r"(?:dst|summer ?time|daylight[ -]savings?(?: time)?|sommer ?zeit)\b"
+)
 _BLOCK = 100_000
 _names = cache(available_timezones)
 
@@ -66,6 +70,7 @@ def zone_of(name: str) -> tzinfo:
 def zones_named_in(text: str) -> tuple[list[str], str]:
     """The zones that a text names, the most exact first, and the rest of the text."""
     text, zones = plain(text[:300]).replace("北京时间", " Asia/Shanghai "), []
+    names_summer = re.search(r"\b(?:[CE]EST|MESZ|BST|[A-Z]{1,2}DT)\b", text)
 
     def take(match: re.Match[str], zone: str | None) -> str:
         zones.append(zone)
@@ -78,15 +83,20 @@ def zones_named_in(text: str) -> tuple[list[str], str]:
     text = re.sub(offset, lambda m: take(m, zone_name(m[1] + m[2])), text)
     text = words.LETTERS.sub(lambda m: take(m, _IN_HEADERS.get(m[0].upper())), words.apart(text))
     found = list(dict.fromkeys(filter(None, zones)))
+    if len(found) == 1 and _NO_SUMMER_TIME.search(text) and not names_summer:
+        return [_in_winter(found[0])], _NO_SUMMER_TIME.sub(" ", text)
     # In GMT/BST and EST/EDT, the second name says that the clocks change.
     return sorted(found, key=lambda zone: len(found) == 2 and zone in ("UTC", "UTC-05:00", "UTC+10:00")), text
 
 
+def _in_winter(name: str) -> str:
+    """The zone's standard time, as a fixed offset."""
+    offsets = (datetime(2024, month, 15, tzinfo=zone_of(name)).utcoffset() or timedelta() for month in (1, 7))
+    return timezone(min(offsets)).tzname(None)
+
+
 def ask_timezone(code: str, cause: str, used: str) -> InvalidInput:
-    winter = min(
-        datetime(2024, month, 15, tzinfo=zone_of(used)).utcoffset() or timedelta() for month in (1, 7)
-    )
-    choices = dict.fromkeys(name for name in (timezone(winter).tzname(None), "UTC") if name != used)
+    choices = dict.fromkeys(name for name in (_in_winter(used), "UTC") if name != used)
     advice = "Set timezone to the file's own: a name such as Europe/Berlin, or UTC+01:00 for no summer time."
     return ask(code, cause, "timezone", choices, advice)
 
