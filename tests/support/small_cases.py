@@ -6,7 +6,13 @@ from app.engines.studies.registry import STUDIES
 _CHANGES = {
     "grid-dispatch": {"model": "paper", "mip_gap": 0.05, "compare": ["no_battery"], "budget_sweep": [0, 4]},
     "storage-planning": {"mip_gap": 0.1, "cases": ["no_storage", "joint"]},
-    "storage-sizing": {"price_per_mwh": [30, -10, 160, 90] * 6, "renewable_mw": [0, 50, 20, 0] * 6},
+    "storage-sizing": {
+        "step_seconds": 21_600,
+        "price_per_mwh": [30, 10, 160, 90],
+        "renewable_mw": [0, 50, 20, 0],
+        "power_mw": [10, 20],
+        "energy_mwh": [40, 80],
+    },
     "market-bidding": {"bidding": {"grid_steps": 4}},
 }
 
