@@ -5,7 +5,15 @@ from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+)
 
 from app.errors import InvalidInput
 
@@ -62,6 +70,8 @@ Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Positive = Annotated[float, Field(ge=1e-6, le=1e12)]
+PAIR = WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2})
+"""Describes a tuple of two numbers as a short array, which more client generators understand."""
 
 
 class Notice(Schema):

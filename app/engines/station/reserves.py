@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from app.schema import ClockTime, NonNegative, Positive, ProductName, Schema
+from app.schema import PAIR, ClockTime, NonNegative, Positive, ProductName, Schema
 from app.series.grid import Floats, local_moment
 
 Preset = Literal[
@@ -25,7 +25,8 @@ Preset = Literal[
     "gb-dr-low",
     "gb-dr-high",
 ]
-Curve = tuple[tuple[Annotated[float, Field(ge=-5, le=5)], Annotated[float, Field(ge=-1, le=1)]], ...]
+_Point = tuple[Annotated[float, Field(ge=-5, le=5)], Annotated[float, Field(ge=-1, le=1)]]
+Curve = tuple[Annotated[_Point, PAIR], ...]
 
 JUMP_HZ = 1e-6
 """A jump in a response curve is drawn as a slope of this width, on the side away from nominal."""

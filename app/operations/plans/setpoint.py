@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from app.engines.station.orders.clamps import Limit, Order, plant_limit
 from app.engines.station.orders.response_curve import response_curve
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.plans.following import StationState, follow_station
-from app.schema import Schema
+from app.schema import PAIR, Schema
 from app.series.grid import from_ms, to_ms
 from app.store import stations
 from app.store.stations import StationRecord
@@ -39,7 +39,7 @@ class Setpoint(Droop):
     """The most that a curtailable plant may make. Null for no order."""
     reserves: dict[str, float]
     """The MW to deliver of each reserve product."""
-    response_curve: list[tuple[float, float]]
+    response_curve: list[Annotated[tuple[float, float], PAIR]]
     """[deviation in Hz, MW]: the sum of the droop and the reserves, joined by straight lines."""
 
 
