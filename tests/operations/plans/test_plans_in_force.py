@@ -158,7 +158,9 @@ def test_only_a_plan_in_force_clears_the_alarm_of_a_failed_run(api, site):
     api.settle()
     # The same prices as the plan had are no reason for a new one.
     site.send("price", at("10:00"), [step["price"] for step in site.plan()["steps"][40:]])
+    api.clock.now = at("10:08")
     site.hour_ahead(dry_run=True)
     assert "hour_ahead_failed" in site.alarms()
+    api.clock.now = at("10:09")
     site.hour_ahead()
     assert "hour_ahead_failed" not in site.alarms()

@@ -94,7 +94,12 @@ def test_the_batterys_value_on_measured_pv_follows_from_the_traces(month, withou
     for one in result.strategies.values():
         battery, used = np.array(one.traces.battery_power_mw), np.array(one.traces.renewable_used_mw)
         assert (used <= output + 1e-4).all()
-        assert -1e-4 <= (used + battery).min() <= (used + battery).max() <= 7 + 1e-4
+        assert (
+            -case["station"]["import_limit_mw"] - 1e-4
+            <= (used + battery).min()
+            <= (used + battery).max()
+            <= 7 + 1e-4
+        )
         stored = (one.traces.soc_end[-1] - 0.5) * 10 * price.mean()
         by_hand = (price @ (used + battery) - 5 * np.abs(battery).sum()) / 4 + stored - alone
         assert one.battery_value == pytest.approx(by_hand, abs=0.5)
