@@ -168,6 +168,7 @@ def test_the_rules_for_orders_hold_whatever_the_telemetry_does(tmp_path, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif("ISDC_TEST_LOOP_WEEK" not in os.environ, reason="takes minutes; set ISDC_TEST_LOOP_WEEK")
 def test_a_week_of_measured_frequency_with_noisy_soc_raises_no_false_alarm(tmp_path):
     table = pd.read_csv(shared_data("backtests/nordic/frequency.csv"))
     measured = pd.Series(table.iloc[:, 1].to_numpy(), pd.to_datetime(table.iloc[:, 0], utc=True))

@@ -135,3 +135,11 @@ def test_retracting_a_spike_clears_its_alarm(api):
     span = {"start": at("15:57", -1).isoformat(), "end": at("15:58", -1).isoformat()}
     api.call("DELETE", f"{site.path}/series/soc", params=span)
     assert "soc_implausible" not in unpolled(api)
+
+
+def test_droop_power_that_arrives_before_its_frequency_is_no_false_alarm(live):
+    live.hold(0, at("11:00"))
+    live.send("frequency", at("10:06"), [50.01, 49.99] * 3, 10)
+    deliver(live, "10:07", 10, 6 * (0.2 - 0.033))
+    live.send("frequency", at("10:07"), [49.801, 49.799] * 30, 10)
+    assert live.stored_alarms("not_following") == []

@@ -137,7 +137,9 @@ def follow(
             (battery, belief.soc.lowest, belief.soc.highest, hours) if belief.soc else None,
         )
         powers.append((interval.start_ms, order.power_mw))
-        sightings += _compare_power(belief, station, order, interval)
+        responds = order.droop_coefficient > 0 or any(order.reserves_mw)
+        if not (responds and interval.start_ms in telemetry.frequency_awaited_ms):
+            sightings += _compare_power(belief, station, order, interval)
         _carry_soc(belief, station, battery, order, given.drift_mw, interval)
         belief.time_ms = interval.end_ms
     return Followed(belief, order, interval.around, powers, sightings, checkpoints)

@@ -20,6 +20,7 @@ MINUTE_MS = 60_000
 LOOK_BACK_MS = FROZEN_MS + HOLD_MS
 """How far before its start a range is read."""
 
+_AWAITED_MS = 15 * MINUTE_MS
 _LEAST_COVERAGE = 0.9
 _MOST_READINGS, _THINNED_MS = 2000, 10_000
 _SURROUNDINGS = (
@@ -56,6 +57,8 @@ class Telemetry:
     """The last one ends where the range does, and may have no length."""
     frequency_spikes: Samples
     frequency_frozen: Samples
+    frequency_awaited_ms: range
+    """The time just after the last frequency sample, for which a batch is probably still on its way."""
 
 
 def read_telemetry(
@@ -110,8 +113,14 @@ def read_telemetry(
         strict=True,
     )
     recent = frequency.time >= start_ms
+    awaited = (
+        range(int(frequency.end[-1]), int(frequency.end[-1]) + _AWAITED_MS) if len(frequency) else range(0)
+    )
     return Telemetry(
-        list(map(Interval._make, rows)), frequency[spiking & recent], frequency[frozen(frequency) & recent]
+        list(map(Interval._make, rows)),
+        frequency[spiking & recent],
+        frequency[frozen(frequency) & recent],
+        awaited,
     )
 
 
