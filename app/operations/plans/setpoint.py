@@ -30,6 +30,8 @@ class Droop(Schema):
     limited_by: list[Limit]
     """The limits that cut the power or the gain below the plan's or the hold's."""
     plan_id: str | None
+    degraded: bool = False
+    """The database could not be read, so this follows from what the process last knew."""
 
 
 class Setpoint(Droop):
