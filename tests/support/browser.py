@@ -7,7 +7,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-DESKTOP, TABLET = {"width": 1440, "height": 900}, {"width": 820, "height": 1180}
+DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 390, "height": 844}
 
 expect.set_options(timeout=60_000)
 
@@ -48,3 +48,12 @@ def expect_charts_drawn(page):
     charts = page.locator('[data-chart]:not([data-chart=""])')
     expect(charts.first).to_be_visible()
     expect(charts.filter(has=page.locator("svg.main-svg"))).to_have_count(charts.count())
+
+
+def expect_to_fit_a_phone(page):
+    """Loads the page again at a phone's width. A wide table may scroll inside its card."""
+    page.set_viewport_size(PHONE)
+    page.goto(page.url)
+    if page.locator('[data-chart]:not([data-chart=""])').count():
+        expect_charts_drawn(page)
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], page.url

@@ -6,6 +6,7 @@ function drawChart(element) {
   const { data, layout } = JSON.parse(element.dataset.chart);
   const axis = { gridcolor: "#e6eaee", linecolor: "#c5ccd3", zerolinecolor: "#c5ccd3", automargin: true };
   const titled = (own) => ({ ...axis, ...own, title: { standoff: 8, font: { size: 12 }, ...own.title } });
+  const isNarrow = element.clientWidth < 420;
   element.querySelector(".empty")?.remove();
   Plotly.react(
     element,
@@ -16,7 +17,8 @@ function drawChart(element) {
       yaxis: { exponentformat: "none", separatethousands: true, ...titled(layout.yaxis) },
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1f2933" },
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
-      margin: { l: 64, r: 24, t: 28, b: 40 },
+      margin: { l: isNarrow ? 44 : 64, r: isNarrow ? 16 : 24, t: 28, b: 40 },
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger scrolls the page.
       hovermode: layout.hovermode ?? "x unified",
       hoverlabel: { namelength: -1 },
       uirevision: "kept", // A refresh leaves the zoom as the reader set it.
