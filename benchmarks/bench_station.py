@@ -19,7 +19,7 @@ from app.engines.station.case import PlanCase
 from app.engines.station.scheduling.planner import make_schedule
 from benchmarks.support import Figure, median_seconds, seconds
 from tests.support.service import MIDNIGHT, at, server_process
-from tests.support.stations import DAY, briefing, station
+from tests.support.stations import DAY, plan_inputs, station
 
 HISTORY_DAYS = 14
 
@@ -34,14 +34,14 @@ def solves() -> Iterator[Figure]:
     """Building the model, solving it and checking the result."""
     for strategy in ("adaptive", "paper"):
         config = station(strategy=strategy)
-        day_ahead = briefing(config).day_ahead()
+        day_ahead = plan_inputs(config).day_ahead()
         plan = make_schedule(day_ahead)
-        hour_ahead = briefing(config, soc=0.7, earlier=[plan]).hour_ahead(plan.droop_coefficient)
+        hour_ahead = plan_inputs(config, soc=0.7, earlier=[plan]).hour_ahead(plan.droop_coefficient)
         for name, case in (("day-ahead", day_ahead), ("hour-ahead", hour_ahead)):
             taken = median_seconds(lambda case=case: make_schedule(case), 30)
             most = 10 if name == "hour-ahead" else 100
             yield Figure(f"Warm {name} solve, {strategy}, 96 steps", taken * 1000, "ms", at_most=most)
-    negative = briefing(station(), price=np.where(np.arange(96) // 32 == 1, -50.0, 600.0)).day_ahead()
+    negative = plan_inputs(station(), price=np.where(np.arange(96) // 32 == 1, -50.0, 600.0)).day_ahead()
     taken = median_seconds(lambda: make_schedule(negative), 3)
     yield Figure("Warm day-ahead solve, eight hours of one negative price", taken * 1000, "ms")
 
@@ -49,7 +49,7 @@ def solves() -> Iterator[Figure]:
 def against_pypsa() -> Iterator[Figure]:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
-    case = briefing(station(pfr={"droop_max": 0})).day_ahead()
+    case = plan_inputs(station(pfr={"droop_max": 0})).day_ahead()
     ours, theirs = make_schedule(case).expected.energy_revenue, pypsa_revenue(case)
     yield Figure(
         "Arbitrage day: revenue, difference from PyPSA's", abs(ours / theirs - 1) * 100, "%", at_most=0.1

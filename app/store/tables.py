@@ -62,6 +62,17 @@ beliefs = Table(
     Column("state", String, nullable=False),
 )
 
+frequency_summaries = Table(
+    "frequency_summaries",
+    metadata,
+    Column("station_id", ForeignKey("stations.id"), primary_key=True),
+    Column("start_ms", BigInteger, primary_key=True, autoincrement=False),
+    Column("end_ms", BigInteger, nullable=False),
+    Column("recipe", String, nullable=False),
+    Column("levels", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
 alarms = Table(
     "alarms",
     metadata,

@@ -41,6 +41,17 @@ def upgrade() -> None:
         _of_station("beliefs"),
         sa.PrimaryKeyConstraint("station_id", "time_ms", name="pk_beliefs"),
     )
+    op.create_table(
+        "frequency_summaries",
+        sa.Column("station_id", sa.String(), nullable=False),
+        sa.Column("start_ms", sa.BigInteger(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("recipe", sa.String(), nullable=False),
+        sa.Column("levels", sa.Integer(), nullable=False),
+        sa.Column("data", sa.LargeBinary(), nullable=False),
+        _of_station("frequency_summaries"),
+        sa.PrimaryKeyConstraint("station_id", "start_ms", name="pk_frequency_summaries"),
+    )
     past_settings = op.create_table(
         "past_settings",
         sa.Column("station_id", sa.String(), nullable=False),

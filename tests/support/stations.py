@@ -41,7 +41,7 @@ class Made:
     measured_until: datetime
 
 
-def briefing(config, *, day=DAY, step=0, soc=0.5, earlier=(), history_days=3, **series):
+def plan_inputs(config, *, day=DAY, step=0, soc=0.5, earlier=(), history_days=3, **series):
     """`series` gives each kind's values for the day's steps, or `Samples`. Wind is ample by default."""
     grid = config.day(day)
     start = grid.time(step)
@@ -62,11 +62,11 @@ def checked(case):
 
 
 def day_ahead(config, **circumstances):
-    return checked(briefing(config, **circumstances).day_ahead())
+    return checked(plan_inputs(config, **circumstances).day_ahead())
 
 
 def hour_ahead(config, plan, **circumstances):
-    return checked(briefing(config, earlier=[plan], **circumstances).hour_ahead(plan.droop_coefficient))
+    return checked(plan_inputs(config, earlier=[plan], **circumstances).hour_ahead(plan.droop_coefficient))
 
 
 def column(schedule, name):

@@ -22,6 +22,7 @@ from app.operations.jobs.run import JobRun
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station
+from app.operations.plans.frequency_history import extend_summaries, load_summaries
 from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
 from app.operations.plans.versions import as_plan
@@ -69,6 +70,7 @@ def run_planning_job(context: Context, run: JobRun) -> None:
                 return
             if _still_stands(connection, draft, now):
                 put_in_force(connection, record, draft.case, run.job.owner)
+                _keep_summaries(connection, draft)
                 run.succeed(connection, as_plan(record))
                 _replan_for_what_came_meanwhile(connection, submissions, draft, now)
                 return
@@ -99,20 +101,20 @@ def prepare(
         v for v in versions_of_day(connection, record, day + timedelta(days=1)) if v.kind == "day_ahead"
     ]
     timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:], *tomorrows[-1:])
-    briefing = PlanInputs(
-        station, SeriesView(StoredTracks(connection, station_id)), timeline, occasion, belief
-    )
+    series = SeriesView(StoredTracks(connection, station_id))
+    summaries = load_summaries(connection, record, occasion.measured_until)
+    inputs = PlanInputs(station, series, timeline, occasion, belief, summaries)
 
     started = day == station.date_of(now) and occasion.start > station.day(day).start
     # The promise outlasts a change of zone or step length, which leaves the day with no version that fits.
     running = plans.overlapping(connection, station_id, now, occasion.start) if started else []
     frozen = _promised_droop(running or versions) if started else None
     if isinstance(order, DayAheadRequest):
-        case = briefing.day_ahead(frozen)
+        case = inputs.day_ahead(frozen)
     elif day_aheads:
-        case = briefing.hour_ahead(day_aheads[-1].droop_coefficient)
+        case = inputs.hour_ahead(day_aheads[-1].droop_coefficient)
     else:
-        case = briefing.holding(fallback_droop(connection, record, day) if frozen is None else frozen)
+        case = inputs.holding(fallback_droop(connection, record, day) if frozen is None else frozen)
     return Draft(
         station_id,
         case,
@@ -141,6 +143,11 @@ def _still_stands(connection: Connection, draft: Draft, now: datetime) -> bool:
         and record.config_version == draft.config_version
         and plans.count_of_day(connection, draft.station_id, day) == draft.earlier_versions
     )
+
+
+def _keep_summaries(connection: Connection, draft: Draft) -> None:
+    record = stations.get(connection, draft.station_id)
+    extend_summaries(connection, record, draft.case.measured_until)
 
 
 def _replan_for_what_came_meanwhile(

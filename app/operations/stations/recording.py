@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station, keep_checkpoints
+from app.operations.plans.frequency_history import note_new_samples
 from app.operations.stations.review import review, store_review
 from app.series.grid import to_ms
 from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
@@ -54,6 +55,8 @@ class Recorder:
             self._append(track, samples, DAY_MS if track == kind and not kind.is_measured else HOUR_MS)
         if first_ms is None:
             return
+        if kind is SeriesKind.FREQUENCY:
+            note_new_samples(self.connection, self.record, Samples.join(changes))
         if kind.is_limit:
             revived = repeats_that_now_count(self.series, kind, first_ms)
             self._append(standing_track(kind), revived, HOUR_MS)

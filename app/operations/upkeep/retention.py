@@ -7,7 +7,7 @@ from app.operations.context import Context
 from app.series.grid import to_ms
 from app.series.kinds import LIMITS, MEASURED
 from app.series.tracks import CLOCK_LEAD, repeats_track
-from app.store import beliefs, jobs, stations, webhooks
+from app.store import beliefs, jobs, stations, summaries, webhooks
 from app.store.series import StoredTracks
 
 logger = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ def apply_retention(context: Context) -> None:
                 tracks = StoredTracks(connection, record.id)
                 blocks += sum(tracks.remove_before(track, before_ms) for track in _SAMPLES)
                 beliefs.remove_before(connection, record.id, before_ms)
+                summaries.remove_before(connection, record.id, before_ms)
     if settings.keep_jobs_days is not None:
         before = now - timedelta(days=settings.keep_jobs_days)
         with database.writing() as connection:

@@ -9,7 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from app.engines.station.forecast.history import LEVEL_HZ, FrequencyHistory
+from app.engines.station.forecast.history import FrequencyHistory
+from app.engines.station.forecast.summaries import LEVEL_HZ
 from app.series.grid import Floats, TimeGrid
 
 HORIZON_MINUTES = np.array([0, 5, 10, 20, 35, 50, 65, 95, 180, 360, 720, 1440, 2880])

@@ -1,23 +1,23 @@
 """The last two weeks of frequency, summed by the minute."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
 from app.engines.station.config import Station
-from app.engines.station.forecast.screening import believable
-from app.series.grid import Floats, TimeGrid, from_ms, to_ms
+from app.engines.station.forecast.summaries import Summary, settled_until_ms, summaries_until, summarise
+from app.series.grid import HOUR_MS, MINUTE_MS, Floats, TimeGrid, from_ms, to_ms
 from app.series.kinds import SeriesKind
-from app.series.resample import integrals
 from app.series.view import SeriesView
 
 HISTORY = timedelta(days=14)
 ENOUGH_HISTORY_HOURS = 12.0
 LEAST_COVERAGE = 0.9
-LEVEL_HZ = 0.0005
-"""The resolution of the record of how long each size of deviation lasted."""
+
+_HISTORY_MS = HISTORY // timedelta(milliseconds=1)
 
 
 @dataclass(frozen=True)
@@ -61,30 +61,43 @@ class FrequencyHistory:
         return self.sums(self.response_hz_s, length)[steps], end
 
 
-def read_history(station: Station, series: SeriesView, until: datetime) -> FrequencyHistory:
-    """It ends at `until`, or where the samples do if the feed has stopped."""
+def settled_summaries(
+    station: Station, series: SeriesView, until: datetime, known: Sequence[Summary] = ()
+) -> list[Summary]:
+    """The part of the history at `until` that later samples cannot change. Keep it for the next run."""
+    last = series.latest(SeriesKind.FREQUENCY, until) if station.answers_frequency else None
+    if last is None:
+        return []
+    last_ms = to_ms(last.time)
+    return list(summaries_until(station, series, last_ms - _HISTORY_MS, settled_until_ms(last_ms), known))
+
+
+def read_history(
+    station: Station, series: SeriesView, until: datetime, known: Sequence[Summary] = ()
+) -> FrequencyHistory:
+    """It ends at `until`, or where the samples do if the feed has stopped. It begins on a whole hour.
+
+    It is the same with or without `known`, which only spares reading the samples.
+    """
     last = series.latest(SeriesKind.FREQUENCY, until)
-    end_ms = to_ms(min(until, last.time + timedelta(minutes=1)) if last else until)
-    end = from_ms(end_ms - end_ms % 60_000)
-    minutes = TimeGrid(end - HISTORY, 60, HISTORY // timedelta(minutes=1))
-    edges = minutes.edges_ms
-    samples = series.held(SeriesKind.FREQUENCY, minutes.start, end)
-    samples = samples.where(believable(samples, station.regulation.nominal_hz))
-    inside = np.clip(samples.end, edges[0], edges[-1]) - np.maximum(samples.time, edges[0])
-    samples = replace(samples, time=np.maximum(samples.time, edges[0]), duration=inside).where(inside > 0)
-    deviation = samples.value - station.regulation.nominal_hz
-    response = station.regulation.past_deadband(deviation)
-    size = np.abs(response)
-    activations = (product.response(deviation) for product in station.reserves)
-    seconds, deviation_hz_s, response_hz_s, *activation_s = integrals(
-        samples, edges, np.ones(len(size)), deviation, response, *activations
-    )
+    last_ms = to_ms(last.time if last else until)
+    end_ms = min(to_ms(until), last_ms + MINUTE_MS) // MINUTE_MS * MINUTE_MS
+    start_ms, settled_ms = end_ms - _HISTORY_MS, settled_until_ms(last_ms)
+    first_ms = start_ms + -start_ms % HOUR_MS
+    days = summaries_until(station, series, first_ms, settled_ms, known)
+    parts = [day.between(first_ms, settled_ms) for day in days]
+    parts.append(summarise(station, series, settled_ms, end_ms, end_ms))
+    before = np.zeros((len(parts[0].by_minute), (first_ms - start_ms) // MINUTE_MS))
+    seconds, deviation_hz_s, response_hz_s, *activation_s = np.hstack([before, *(p.by_minute for p in parts)])
+    seconds_at_level = np.zeros(max(part.seconds_at_level.shape[1] for part in parts))
+    for part in parts:
+        seconds_at_level[: part.seconds_at_level.shape[1]] += part.seconds_at_level.sum(axis=0)
     return FrequencyHistory(
-        minutes,
+        TimeGrid(from_ms(start_ms), 60, len(seconds)),
         seconds,
         deviation_hz_s,
         response_hz_s,
-        np.bincount(np.rint(size / LEVEL_HZ).astype(np.int64), samples.duration / 1000, 1).astype(np.float64),
-        float(size.max(initial=0.0)),
+        seconds_at_level,
+        max(float(part.largest_hz.max(initial=0.0)) for part in parts),
         activation_s,
     )

@@ -1,5 +1,6 @@
 """Gather a planning case from a station's series and its earlier plans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -10,6 +11,7 @@ from app.engines.station.case import FrequencyOutlook, Lookahead, PlanCase, Plan
 from app.engines.station.config import Station
 from app.engines.station.forecast.frequency import forecast_frequency, history_warnings, no_outlook
 from app.engines.station.forecast.history import read_history
+from app.engines.station.forecast.summaries import Summary
 from app.engines.station.orders.belief import Belief
 from app.engines.station.orders.timeline import Timeline, Version
 from app.engines.station.scheduling.lead_in import lead_in
@@ -39,6 +41,8 @@ class PlanInputs:
     occasion: Occasion
     belief: Belief | None = None
     """At the occasion's `present`. The default follows the series and the timeline up to then."""
+    summaries: Sequence[Summary] = ()
+    """Of the frequency. The samples of whatever they lack are read."""
 
     def day_ahead(self, frozen_droop: float | None = None) -> PlanCase:
         case = self._case("day_ahead", frozen_droop)
@@ -160,7 +164,7 @@ class PlanInputs:
         fields: dict[str, Any] = {"frequency": no_outlook(self.grid.count)}
         if not station.answers_frequency:
             return fields, []
-        history, warnings = read_history(station, series, occasion.measured_until), []
+        history, warnings = read_history(station, series, occasion.measured_until, self.summaries), []
         if station.regulation.droop_max > 0 or station.reserves:
             warnings += history_warnings(station, history, occasion.present)
         if station.pfr:

@@ -14,6 +14,8 @@ from app.engines.station.accounts.conditions import Conditions
 from app.engines.station.accounts.plant import Instruction, Operation, operate
 from app.engines.station.case import PlanCase
 from app.engines.station.config import Station
+from app.engines.station.forecast.history import settled_summaries
+from app.engines.station.forecast.summaries import Summary
 from app.engines.station.orders.clamps import Order, Surroundings, clamp
 from app.engines.station.orders.soc_estimate import SocEstimate
 from app.engines.station.orders.timeline import Timeline
@@ -46,6 +48,7 @@ class Replay:
         self._decisions: list[Decision] = []
         self._offers: dict[str, list[Samples]] = {}
         self._tracks: MemoryTracks = record.tracks
+        self._summaries: list[Summary] = []
         self._notices: list[Notice] = []
         self._violations: list[Notice] = []
         self._last_droop, self._drawn_mwh = 0.0, 0.0
@@ -200,7 +203,9 @@ class Replay:
         occasion = Occasion(
             start, now, now, (self._soc, self._read_at), soc_is_reported=self._is_live, drawn_mwh=drawn_mwh
         )
-        return PlanInputs(station, SeriesView(self._tracks, now), Timeline(self._decisions), occasion)
+        series = SeriesView(self._tracks, now)
+        self._summaries = settled_summaries(station, series, now, self._summaries)
+        return PlanInputs(station, series, Timeline(self._decisions), occasion, summaries=self._summaries)
 
     def _adopt(self, case: PlanCase) -> Decision:
         schedule = make_schedule(case)

@@ -9,7 +9,7 @@ from app.engines.station.forecast.autoregression import Autoregression, fit
 from app.engines.station.synthetic import SyntheticGrid
 from app.series.grid import to_ms
 from app.series.samples import Samples
-from tests.support.stations import DAY, briefing, codes, day_ahead, spans, station
+from tests.support.stations import DAY, codes, day_ahead, plan_inputs, spans, station
 
 
 def process(coefficients, count=4000):
@@ -56,7 +56,7 @@ def test_the_deadband_is_applied_before_the_integral(mode, response_hz):
     time = np.arange(end - 86_400_000, end, 10_000)
     # Each step has 300 s at +0.1 Hz, and 600 s on the edge of the band.
     frequency = Samples.of(time, np.where(time % 900_000 < 300_000, 50.1, 49.967), 10_000)
-    outlook = briefing(config, frequency=frequency).day_ahead().frequency
+    outlook = plan_inputs(config, frequency=frequency).day_ahead().frequency
     assert outlook.max_response_hz == pytest.approx(response_hz)
     assert np.hypot(outlook.integral_hz_s[0], outlook.sigma_hz_s[0]) == pytest.approx(
         300 * response_hz, rel=0.01
@@ -65,9 +65,9 @@ def test_the_deadband_is_applied_before_the_integral(mode, response_hz):
 
 def test_the_operators_forecast_replaces_the_mean_and_its_sigma_replaces_ours():
     config = station()
-    ours = briefing(config).day_ahead().frequency
+    ours = plan_inputs(config).day_ahead().frequency
     hourly = Samples.of(config.day(DAY).edges_ms[[0, 4]], [40.0, -20.0], 3_600_000, sigma=[8.0, np.nan])
-    theirs = briefing(config, frequency_integral_forecast=hourly).day_ahead().frequency
+    theirs = plan_inputs(config, frequency_integral_forecast=hourly).day_ahead().frequency
     assert theirs.integral_hz_s == [10.0] * 4 + [-5.0] * 4 + ours.integral_hz_s[8:]
     assert theirs.sigma_hz_s == [2.0] * 4 + ours.sigma_hz_s[4:]
 
@@ -82,7 +82,7 @@ def test_little_history_gives_a_cautious_plan_and_a_warning(history_days):
 def test_old_history_is_still_used_with_a_warning():
     config = station()
     end = config.day(DAY).start - timedelta(days=30)
-    case = briefing(config, frequency=SyntheticGrid().frequency(end - timedelta(days=2), end)).day_ahead()
+    case = plan_inputs(config, frequency=SyntheticGrid().frequency(end - timedelta(days=2), end)).day_ahead()
     assert case.frequency.history_hours == 48
     assert codes(case) == {"stale_frequency"}
     assert np.abs(case.frequency.integral_hz_s).max() < 0.01
@@ -93,5 +93,5 @@ def test_measurements_from_after_the_start_are_not_used():
     grid = config.day(DAY)
     past = SyntheticGrid().frequency(grid.start - timedelta(days=3), grid.start)
     wild = replace(spans(grid, 51.0), duration=np.full(grid.count, 10_000))
-    with_future = briefing(config, frequency=Samples.join([past, wild])).day_ahead()
-    assert with_future.frequency == briefing(config).day_ahead().frequency
+    with_future = plan_inputs(config, frequency=Samples.join([past, wild])).day_ahead()
+    assert with_future.frequency == plan_inputs(config).day_ahead().frequency

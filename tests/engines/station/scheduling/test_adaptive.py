@@ -11,7 +11,7 @@ from app.series.grid import to_ms
 from app.series.samples import Samples
 from app.series.tracks import MemoryTracks
 from app.series.view import SeriesView
-from tests.support.stations import DAY, briefing, codes, column, day_ahead, hour_ahead, station
+from tests.support.stations import DAY, codes, column, day_ahead, hour_ahead, plan_inputs, station
 
 NO_DEADBAND = {"deadband_hz": 0}
 MIDNIGHT = station().day(DAY).start
@@ -53,7 +53,7 @@ def test_the_reach_is_passed_about_as_rarely_as_intended_on_years_of_the_same_gr
 def test_a_present_deviation_is_expected_to_linger():
     deviation = wandering(5000, seed=1)
     deviation[-15:] = 0.1
-    outlook = briefing(station(pfr=NO_DEADBAND), frequency=by_minute(deviation)).day_ahead().frequency
+    outlook = plan_inputs(station(pfr=NO_DEADBAND), frequency=by_minute(deviation)).day_ahead().frequency
     assert outlook.integral_hz_s[0] == pytest.approx(6 * np.sum(0.9 ** np.arange(1, 16)), rel=0.25)
 
 

@@ -1,12 +1,12 @@
 import pytest
 
 from app.engines.station.scheduling.checker import check_schedule
-from tests.support.stations import briefing, checked, station
+from tests.support.stations import checked, plan_inputs, station
 
 
 @pytest.fixture(scope="module")
 def sound():
-    case = briefing(station()).day_ahead()
+    case = plan_inputs(station()).day_ahead()
     return case, checked(case)
 
 

@@ -10,12 +10,12 @@ from app.errors import InvalidInput
 from app.series.samples import Samples
 from tests.support.stations import (
     DAY,
-    briefing,
     checked,
     codes,
     column,
     day_ahead,
     hour_ahead,
+    plan_inputs,
     spans,
     station,
 )
@@ -159,14 +159,16 @@ def test_a_day_with_a_clock_change_follows_the_wall_clock_tariff(day, steps):
 def test_a_price_series_overrides_the_tariff_where_it_has_values():
     config = station()
     one_hour = Samples.of([config.day(DAY).edges_ms[4]], [99.0], 3_600_000)
-    assert briefing(config, price=one_hour).day_ahead().price[3:9] == [266.5, 99, 99, 99, 99, 266.5]
+    assert plan_inputs(config, price=one_hour).day_ahead().price[3:9] == [266.5, 99, 99, 99, 99, 266.5]
 
 
 def test_missing_inputs_are_named_with_their_first_gaps():
     config = station(tariff=[])
     grid = config.day(DAY)
     with pytest.raises(InvalidInput) as refusal:
-        briefing(config, price=spans(grid, 500.0)[:41], renewable_forecast=spans(grid, 8.0)[1:]).day_ahead()
+        plan_inputs(
+            config, price=spans(grid, 500.0)[:41], renewable_forecast=spans(grid, 8.0)[1:]
+        ).day_ahead()
     assert refusal.value.code == "missing_input"
     assert refusal.value.context["missing"] == [
         {"series": "price", "first_gap": "2025-03-10T10:15:00+00:00", "steps": 55},
@@ -201,7 +203,7 @@ def test_any_day_gets_plans_that_pass_the_checker(seed, socs, ramp, energy_mwh, 
     series["battery_available_power"] = random.choice([0, 0.3, 2, 2], 24)
     later = {"step": step, "soc": socs[1], **series}
     assert hour_ahead(config, plan, **later).droop_coefficient == plan.droop_coefficient
-    assert checked(briefing(config, earlier=[plan], **later).holding(droop_min)).kind == "holding"
+    assert checked(plan_inputs(config, earlier=[plan], **later).holding(droop_min)).kind == "holding"
 
 
 def test_a_battery_below_its_floor_charges_from_all_of_a_small_output():

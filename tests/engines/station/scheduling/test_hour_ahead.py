@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.series.samples import Samples
-from tests.support.stations import DAY, briefing, checked, codes, column, day_ahead, hour_ahead, station
+from tests.support.stations import DAY, checked, codes, column, day_ahead, hour_ahead, plan_inputs, station
 
 FIXED_DROOP = {"droop_min": 20, "droop_max": 20}
 
@@ -57,7 +57,7 @@ def test_an_outage_overrules_the_ramp_and_says_so():
 def test_a_holding_plan_needs_no_price_or_forecast_and_steers_to_the_middle():
     config = station(tariff=[], import_limit_mw=1)
     nothing = Samples.of([], [])
-    plan = checked(briefing(config, soc=0.15, renewable_forecast=nothing).holding(12))
+    plan = checked(plan_inputs(config, soc=0.15, renewable_forecast=nothing).holding(12))
     assert plan.droop_coefficient == 12
     assert column(plan, "soc_end")[3:] == pytest.approx(0.5)
     assert plan.steps[0].price is plan.expected.energy_revenue is None
@@ -66,7 +66,9 @@ def test_a_holding_plan_needs_no_price_or_forecast_and_steers_to_the_middle():
 
 def test_a_holding_plan_charges_only_from_output_that_it_knows_of():
     config, nothing = station(), Samples.of([], [])
-    blind = checked(briefing(config, soc=0.2, renewable_forecast=nothing).holding(0))
-    metered = checked(briefing(config, soc=0.2, renewable_forecast=nothing, renewable_power=0.4).holding(0))
+    blind = checked(plan_inputs(config, soc=0.2, renewable_forecast=nothing).holding(0))
+    metered = checked(
+        plan_inputs(config, soc=0.2, renewable_forecast=nothing, renewable_power=0.4).holding(0)
+    )
     assert not column(blind, "power_mw").any()
     assert metered.steps[0].power_mw == pytest.approx(-0.4)

@@ -7,7 +7,7 @@ import pytest
 
 from app.series.grid import to_ms
 from app.series.samples import Samples
-from tests.support.stations import DAY, briefing, checked, column, day_ahead, hour_ahead, spans, station
+from tests.support.stations import DAY, checked, column, day_ahead, hour_ahead, plan_inputs, spans, station
 
 HOUR = np.arange(96) // 4
 LOSSLESS = {
@@ -104,7 +104,7 @@ def test_cycles_that_were_measured_earlier_in_the_day_count_toward_the_cap():
 def test_energy_is_carried_over_midnight_when_tomorrows_prices_call_for_it(tomorrow, soc_at_midnight):
     config = alone(end_of_day_soc=None)
     price = spans(replace(config.day(DAY), count=192), np.repeat([50, tomorrow], 96))
-    case = briefing(config, price=price).day_ahead()
+    case = plan_inputs(config, price=price).day_ahead()
     plan = checked(case)
     assert (len(case.price), len(case.lookahead.price), len(plan.steps)) == (96, 96, 96)
     assert plan.steps[-1].soc_end == pytest.approx(soc_at_midnight)
@@ -140,7 +140,7 @@ def test_fresh_output_corrects_the_next_hours_forecast_unless_the_plant_is_held_
     def planned_on(measured_mw, **changes):
         config = trader(**changes)
         reading = Samples.of([to_ms(config.day(DAY).time(40))], [measured_mw])
-        return briefing(config, step=40, price=50.0, renewable_power=reading).day_ahead().renewable_mw
+        return plan_inputs(config, step=40, price=50.0, renewable_power=reading).day_ahead().renewable_mw
 
     corrected = planned_on(4.0)
     assert corrected[0] == pytest.approx(8 - 4 * np.exp(-0.125 / 1.5))

@@ -1,0 +1,71 @@
+"""Summaries of a station's frequency. They are derived from its samples, and can always be made again."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select
+
+from app.engines.station.forecast.summaries import CONTEXT_MS, Summary
+from app.series.grid import DAY_MS, HOUR_MS
+from app.store.tables import frequency_summaries as table
+
+_OF_STATION = table.c.station_id == bindparam("station")
+_DAYS = _OF_STATION & table.c.start_ms.between(bindparam("first"), bindparam("last"))
+_BETWEEN = select(table.c.start_ms, table.c.end_ms, table.c.levels, table.c.data).where(
+    _DAYS, table.c.recipe == bindparam("recipe")
+)
+_FORGET = delete(table).where(_DAYS, table.c.end_ms > bindparam("after"))
+
+
+def between(
+    connection: Connection, station_id: str, recipe: str, start_ms: int, end_ms: int
+) -> list[Summary]:
+    where = {"station": station_id, "recipe": recipe, "first": start_ms - DAY_MS + 1, "last": end_ms}
+    return [_decode(row) for row in connection.execute(_BETWEEN, where)]
+
+
+def put(connection: Connection, station_id: str, recipe: str, summaries: Sequence[Summary]) -> None:
+    """Each replaces that of its day. The caller holds the station's lock."""
+    days = [{"station": station_id, "first": one.start_ms, "last": one.start_ms} for one in summaries]
+    connection.execute(delete(table).where(_DAYS), days)
+    connection.execute(
+        insert(table), [{"station_id": station_id, "recipe": recipe, **_encode(one)} for one in summaries]
+    )
+
+
+def forget(connection: Connection, station_id: str, first_ms: int, last_ms: int) -> int:
+    """Delete those that depend on a sample in this range. Returns how many."""
+    after_ms = first_ms - CONTEXT_MS
+    where = {
+        "station": station_id,
+        "after": after_ms,
+        "first": after_ms - DAY_MS,
+        "last": last_ms + CONTEXT_MS,
+    }
+    return connection.execute(_FORGET, where).rowcount
+
+
+def remove_before(connection: Connection, station_id: str, time_ms: int) -> None:
+    """Those that begin before this time."""
+    connection.execute(delete(table).where(_DAYS), {"station": station_id, "first": 0, "last": time_ms - 1})
+
+
+def _encode(summary: Summary) -> dict[str, int | bytes]:
+    """A zlib stream of little-endian doubles: the three arrays, each row by row."""
+    numbers = np.concatenate(
+        [summary.largest_hz, summary.seconds_at_level.ravel(), summary.by_minute.ravel()]
+    )
+    return {
+        "start_ms": summary.start_ms,
+        "end_ms": summary.end_ms,
+        "levels": summary.seconds_at_level.shape[1],
+        "data": zlib.compress(numbers.astype("<f8").tobytes(), 1),
+    }
+
+
+def _decode(row: Row[Any, Any, Any, Any]) -> Summary:
+    hours, numbers = (row.end_ms - row.start_ms) // HOUR_MS, np.frombuffer(zlib.decompress(row.data), "<f8")
+    largest_hz, levels, by_minute = np.split(numbers, [hours, hours * (1 + row.levels)])
+    return Summary(row.start_ms, by_minute.reshape(-1, 60 * hours), levels.reshape(hours, -1), largest_hz)
