@@ -73,6 +73,21 @@ frequency_summaries = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
+settled_days = Table(
+    "settled_days",
+    metadata,
+    Column("station_id", ForeignKey("stations.id"), primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("start_ms", BigInteger, nullable=False),
+    Column("end_ms", BigInteger, nullable=False),
+    # Counts the changes to what the day is settled from.
+    Column("revision", BigInteger, nullable=False),
+    # The revision that `earnings` were made from, or 0 before the first.
+    Column("settled_revision", BigInteger, nullable=False),
+    Column("earnings", String),
+    Index(None, "station_id", "end_ms"),
+)
+
 alarms = Table(
     "alarms",
     metadata,

@@ -1,4 +1,4 @@
-"""Alarms, checkpoints of the SOC estimate, past settings, archiving, and who placed a hold."""
+"""Alarms, checkpoints of the SOC estimate, settled days, past settings, archiving, and who placed a hold."""
 
 import json
 from datetime import datetime
@@ -52,6 +52,19 @@ def upgrade() -> None:
         _of_station("frequency_summaries"),
         sa.PrimaryKeyConstraint("station_id", "start_ms", name="pk_frequency_summaries"),
     )
+    op.create_table(
+        "settled_days",
+        sa.Column("station_id", sa.String(), nullable=False),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("start_ms", sa.BigInteger(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("settled_revision", sa.BigInteger(), nullable=False),
+        sa.Column("earnings", sa.String(), nullable=True),
+        _of_station("settled_days"),
+        sa.PrimaryKeyConstraint("station_id", "date", name="pk_settled_days"),
+    )
+    op.create_index("ix_settled_days_station_id_end_ms", "settled_days", ["station_id", "end_ms"])
     past_settings = op.create_table(
         "past_settings",
         sa.Column("station_id", sa.String(), nullable=False),
