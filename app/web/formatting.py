@@ -9,7 +9,23 @@ UNKNOWN = "—"
 _UNITS = {
     "hz_per_s": "Hz/s",
     "mw_per_hz": "MW/Hz",
+    "w_per_m2_k": "W/(m²·K)",
+    "kg_per_s": "kg/s",
+    "mw_per_step": "MW per step",
+    "seconds": "s",
+    "minutes": "min",
+    "hours": "h",
+    "m3": "m³",
+    "m2": "m²",
+    "m": "m",
+    "k": "K",
+    "kg": "kg",
+    "kv": "kV",
+    "bar": "bar",
+    "pu": "per unit",
     "per_mwh": "per MWh",
+    "per_mw": "per MW",
+    "per_hz": "per Hz",
     "hz_s": "Hz·s",
     "mwh": "MWh",
     "mw": "MW",
@@ -17,6 +33,7 @@ _UNITS = {
     "s": "s",
 }
 _ACRONYMS = {"soc", "pfr", "ffr", "sfr", "npv", "irr", "vat", "das", "pv"}
+_SPELLINGS = {"rocof": "RoCoF", "mw": "MW", "mwh": "MWh"}
 
 
 def number(value: float | None, decimals: int = 0, unit: str = "") -> str:
@@ -46,7 +63,7 @@ def words(name: str) -> str:
     """A field's name as a label: `soc_end` is "SOC end", and `power_mw` is "Power, MW"."""
     suffix = next((suffix for suffix in _UNITS if name.endswith(f"_{suffix}")), None)
     parts = name.removesuffix(f"_{suffix}").replace("-", "_").split("_")
-    text = " ".join(part.upper() if part in _ACRONYMS else part for part in parts).replace("rocof", "RoCoF")
+    text = " ".join(part.upper() if part in _ACRONYMS else _SPELLINGS.get(part, part) for part in parts)
     return text[:1].upper() + text[1:] + (f", {_UNITS[suffix]}" if suffix else "")
 
 

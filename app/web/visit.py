@@ -24,6 +24,8 @@ from app.schema import invalid_fields
 from app.web.rendering import templates
 
 COOKIE = "isdc_session"
+_MOST_FIELDS = 100_000
+"""A study's form has some thirty inputs for each unit of a grid."""
 
 _HEADERS = {
     # Plotly styles its drawings inline, and saves a picture through a blob.
@@ -120,7 +122,11 @@ class SignedInPage(OpenPage):
         caller = await run_in_threadpool(resume_session, context, token)
         request.state.caller = caller
         request = with_body_limit(request, context.settings.max_body_mb)
-        form = await request.form() if request.method == "POST" else FormData()
+        form = FormData()
+        if request.method == "POST":
+            form = await request.form(
+                max_fields=_MOST_FIELDS, max_part_size=context.settings.max_body_mb << 20
+            )
         visit = request.state.visit = Visit(context, caller, token, form)
         sent = (visit.field("form_token") or "").encode()
         if request.method == "POST" and not secrets.compare_digest(sent, visit.form_token.encode()):

@@ -45,7 +45,7 @@ class Reserve(Schema):
     """Up means discharge, which answers low frequency. A preset fills in every field that is left out."""
 
     name: ProductName
-    preset: Preset | None = None
+    preset: Preset | None = Field(default=None, json_schema_extra={"x-presets": dict(_presets())})
     response_curve: Curve = Field(min_length=2, max_length=40)
     """[deviation in Hz, share of the MW sold], with discharge positive. It is flat beyond its ends."""
     block_minutes: int = Field(ge=5, le=_DAY_MINUTES)
