@@ -165,6 +165,8 @@ jobs = Table(
     Column("owner", String, nullable=False),
     Column("state", String, nullable=False),
     Column("attempts", Integer, nullable=False),
+    # Its place in the queue: the lowest number goes first.
+    Column("priority", Integer, nullable=False, server_default="1"),
     # Names the offer of this job to the queue. It changes when a worker hands the job back.
     Column("delivery", String, nullable=False),
     Column("worker", String),

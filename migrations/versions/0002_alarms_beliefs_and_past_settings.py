@@ -15,6 +15,7 @@ _TIME = sa.DateTime(timezone=True)
 def upgrade() -> None:
     op.add_column("stations", sa.Column("archived_at", _TIME, nullable=True))
     op.add_column("holds", sa.Column("placed_by", sa.String(), nullable=True))
+    op.add_column("jobs", sa.Column("priority", sa.Integer(), nullable=False, server_default="1"))
     op.create_table(
         "alarms",
         sa.Column("sequence", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
