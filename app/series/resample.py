@@ -10,14 +10,17 @@ def integrals(spans: Samples, edges_ms: Ints, *columns: Floats) -> list[Floats]:
     """The integral of each column, in value-seconds, between each pair of edges. Gaps add nothing."""
     if not len(spans):
         return [np.zeros(len(edges_ms) - 1) for _ in columns]
-    starts = np.clip(spans.time, edges_ms[0], edges_ms[-1])
-    lengths = np.clip(spans.end, edges_ms[0], edges_ms[-1]) - starts
-    index = np.maximum(np.searchsorted(starts, edges_ms, side="right") - 1, 0)
-    begun_ms = np.clip(edges_ms - starts[index], 0, lengths[index])
+    # `np.clip` and `np.diff` would cost more than the sums on the short ranges that telemetry has.
+    starts = np.minimum(np.maximum(spans.time, edges_ms[0]), edges_ms[-1])
+    lengths = np.minimum(np.maximum(spans.end, edges_ms[0]), edges_ms[-1]) - starts
+    index = np.maximum(starts.searchsorted(edges_ms, side="right") - 1, 0)
+    begun_ms = np.minimum(np.maximum(edges_ms - starts[index], 0), lengths[index])
+    before = np.zeros(len(spans) + 1)
 
     def integral(values: Floats) -> Floats:
-        before = np.concatenate([[0.0], np.cumsum(values * lengths)])
-        return np.asarray(np.diff(before[index] + values[index] * begun_ms) / 1000, dtype=np.float64)
+        (values * lengths).cumsum(out=before[1:])
+        running = before[index] + values[index] * begun_ms
+        return np.asarray((running[1:] - running[:-1]) / 1000)
 
     return [integral(values) for values in columns]
 
@@ -39,6 +42,8 @@ def step_means(spans: Samples, edges_ms: Ints, *, fill: Floats | None = None) ->
 
 
 def values_at(spans: Samples, times_ms: Ints) -> Floats:
+    if not len(spans):
+        return np.full(len(times_ms), np.nan)
     return np.append(spans.value, np.nan)[spans.covering(times_ms)]
 
 

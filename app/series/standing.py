@@ -46,7 +46,8 @@ def repeats_that_now_count(series: SeriesView, kind: SeriesKind, start_ms: int) 
 
 def early_limit(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) -> Samples:
     """The lowest of the values whose time is in doubt, from now until that time, if it lowers anything."""
-    doubtful = sent[(sent.time > now_ms) & (sent.time <= now_ms + doubt_ms(series, now_ms))]
+    ahead = sent[sent.time > now_ms]
+    doubtful = ahead[ahead.time <= now_ms + doubt_ms(series, now_ms)] if len(ahead) else ahead
     if not len(doubtful):
         return doubtful
     lowest = int(np.argmin(doubtful.value))
@@ -58,6 +59,13 @@ def early_limit(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int
     return Samples.of([now_ms], value, until_ms - now_ms)
 
 
+def early_limit_that_now_counts(series: SeriesView, kind: SeriesKind, now_ms: int) -> Samples:
+    """After a change: a reading that was dated ahead, and lowered nothing when it arrived, may do so now."""
+    ahead = series.instants(standing_track(kind), now_ms + 1, now_ms + DOUBT_MS + _LONGEST_LEAD_MS)
+    early = early_limit(series, kind, _dated_by_a_wrong_clock(series, ahead), now_ms)
+    return replace(early, issued=np.full(len(early), now_ms))
+
+
 def overtaken(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) -> Samples:
     """Retractions of higher readings that were dated ahead of these, and had arrived before these were taken.
 
@@ -67,7 +75,11 @@ def overtaken(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) 
     if time_ms > now_ms + DOUBT_MS:
         return sent[:0]
     later = series.instants(standing_track(kind), time_ms + 1, now_ms + DOUBT_MS + _LONGEST_LEAD_MS)
-    later = later.where((later.issued <= time_ms) & (later.value > value))
-    doubt = np.array([doubt_ms(series, issued) for issued in later.issued.tolist()], dtype=np.int64)
-    later = later.where(later.time <= later.issued + doubt)
+    later = _dated_by_a_wrong_clock(series, later.where((later.issued <= time_ms) & (later.value > value)))
     return replace(later, value=np.full(len(later), np.nan))
+
+
+def _dated_by_a_wrong_clock(series: SeriesView, readings: Samples) -> Samples:
+    """Those whose time was in doubt when they arrived. The others announce a later limit."""
+    doubt = np.array([doubt_ms(series, issued) for issued in readings.issued.tolist()], dtype=np.int64)
+    return readings.where(readings.time <= readings.issued + doubt)

@@ -10,7 +10,7 @@ from app.series.samples import OPEN_END_MS, Samples
 
 def newest_samples(versions: Samples) -> Samples:
     """For each instant, the reading issued last, in order of time."""
-    if np.all(versions.time[1:] > versions.time[:-1]):
+    if (versions.time[1:] > versions.time[:-1]).all():
         return versions
     ordered = versions[np.lexsort((versions.sequence, versions.issued, versions.time))]
     return ordered[np.append(ordered.time[1:] != ordered.time[:-1], True)]
@@ -18,7 +18,7 @@ def newest_samples(versions: Samples) -> Samples:
 
 def newest_spans(versions: Samples) -> Samples:
     """Spans that do not overlap, in order of time. A later issue covers what lies under it."""
-    if np.all(versions.time[1:] >= versions.end[:-1]):
+    if (versions.time[1:] >= versions.end[:-1]).all():
         return versions
     return _painted(versions[np.lexsort((versions.sequence, versions.issued))])
 

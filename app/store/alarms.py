@@ -29,6 +29,7 @@ _OF_STATION = select(*(alarms.c[name] for name in AlarmRecord.model_fields)).whe
 )
 _STANDING = _OF_STATION.where(alarms.c.cleared_at.is_(None)).order_by(alarms.c.sequence)
 _CLEARED_SINCE = _OF_STATION.where(alarms.c.cleared_at >= bindparam("since")).order_by(alarms.c.sequence)
+_REPLACE = update(alarms).where(alarms.c.id == bindparam("alarm"))
 
 
 def standing(connection: Connection, station_id: str) -> list[AlarmRecord]:
@@ -59,4 +60,4 @@ def add(connection: Connection, alarm: AlarmRecord) -> None:
 
 
 def replace(connection: Connection, alarm: AlarmRecord) -> None:
-    connection.execute(update(alarms).where(alarms.c.id == alarm.id).values(dict(alarm)))
+    connection.execute(_REPLACE, {"alarm": alarm.id, **dict(alarm)})

@@ -20,6 +20,7 @@ _LATEST = (
     .order_by(beliefs.c.time_ms.desc())
     .limit(1)
 )
+_ADD = insert(beliefs)
 _FORGET = delete(beliefs).where(_OF_STATION, beliefs.c.time_ms > bindparam("after"))
 _THIN = delete(beliefs).where(
     _OF_STATION,
@@ -42,7 +43,7 @@ def add(connection: Connection, station_id: str, checkpoints: Sequence[Belief], 
         {"station_id": station_id, "time_ms": belief.time_ms, "state": _JSON.dump_json(belief).decode()}
         for belief in checkpoints
     ]
-    connection.execute(insert(beliefs), rows)
+    connection.execute(_ADD, rows)
 
 
 def forget_after(connection: Connection, station_id: str, time_ms: int) -> None:

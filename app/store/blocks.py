@@ -38,6 +38,9 @@ def decode(*blocks: bytes) -> Samples:
     """One after another. A plan reads hundreds, so a column that is constant in all is filled in once."""
     if not blocks:
         return Samples.join([])
+    if len(blocks) == 1:
+        count, *parts = _unpack(blocks[0])
+        return Samples(*(part.repeat(count) if len(part) < count else part for part in parts))
     counts, *columns = zip(*map(_unpack, blocks), strict=True)
     return Samples(*(_join(parts, counts) for parts in columns))
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 from operator import itemgetter
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, insert, literal, select, union_all
+from sqlalchemy import Connection, bindparam, delete, insert, literal, select, union_all, update
 
 from app.series.kinds import LIMITS, MEASURED, SeriesKind
 from app.series.samples import Samples
@@ -32,7 +32,15 @@ _PREVIOUS = (
     .order_by(table.c.start_ms.desc())
     .limit(1)
 )
-_STARTING = _OF_TRACK & table.c.start_ms.between(bindparam("first"), bindparam("last"))
+_STARTING = select(table.c.start_ms, table.c.data).where(
+    _OF_TRACK, table.c.start_ms.between(bindparam("first"), bindparam("last"))
+)
+_ADD = insert(table)
+_REPLACE = update(table).where(
+    table.c.station_id == bindparam("station"),
+    table.c.track == bindparam("of"),
+    table.c.start_ms == bindparam("start"),
+)
 
 # All that an order depends on, in one statement. Of an open-ended track, also the block before the range.
 _OPEN_ENDED: tuple[str, ...] = (*map(str, MEASURED), *map(standing_track, LIMITS))
@@ -95,19 +103,20 @@ class StoredTracks:
         periods = samples.time - samples.time % period_ms
         where = {"station": self.station_id, "track": track}
         span = {**where, "first": int(periods[0]), "last": int(periods[-1])}
-        found = self.connection.execute(select(table.c.start_ms, table.c.data).where(_STARTING), span)
-        existing = {row.start_ms: row.data for row in found}
-        rows, replaced = [], []
+        existing = {row.start_ms: row.data for row in self.connection.execute(_STARTING, span)}
+        added, replaced = [], []
         for first, last in pairwise([0, *(np.flatnonzero(np.diff(periods)) + 1), len(samples)]):
             start, block = int(periods[first]), samples[first:last]
             if start in existing:
                 block = Samples.join([blocks.decode(existing[start]), block])
-                replaced.append({**where, "first": start, "last": start})
-            key = {"station_id": self.station_id, "track": track, "start_ms": start}
-            rows.append({**key, "end_ms": int(block.end.max()), "data": blocks.encode(block)})
-        if replaced:
-            self.connection.execute(delete(table).where(_STARTING), replaced)
-        self.connection.execute(insert(table), rows)
+            contents = {"end_ms": int(block.end.max()), "data": blocks.encode(block)}
+            if start in existing:
+                replaced.append({"station": self.station_id, "of": track, "start": start, **contents})
+            else:
+                added.append({"station_id": self.station_id, "track": track, "start_ms": start, **contents})
+        for statement, rows in ((_REPLACE, replaced), (_ADD, added)):
+            if rows:
+                self.connection.execute(statement, rows)
 
     def remove_before(self, track: str, before_ms: int) -> int:
         """Whole blocks only. Returns how many."""

@@ -13,6 +13,11 @@ from app.store.database import upsert
 from app.store.tables import past_settings, stations
 
 _BY_ID = select(stations).where(stations.c.id == bindparam("id"))
+_LOCKED = _BY_ID.with_for_update(key_share=True)
+_TOUCH = (
+    update(stations).where(stations.c.id == bindparam("station")).values(revision=stations.c.revision + 1)
+)
+_TOUCH_INPUTS = _TOUCH.values(inputs_revision=stations.c.revision + 1)
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,7 @@ def _record(row: Row[Any]) -> StationRecord:
 
 def get(connection: Connection, station_id: str, *, lock: bool = False) -> StationRecord:
     """With `lock`, other writers to this station wait until the transaction ends."""
-    query = _BY_ID.with_for_update(key_share=True) if lock else _BY_ID
-    row = connection.execute(query, {"id": station_id}).first()
+    row = connection.execute(_LOCKED if lock else _BY_ID, {"id": station_id}).first()
     if row is None:
         raise NotFound("station_not_found", f"There is no station {station_id!r}.")
     return _record(row)
@@ -98,7 +102,4 @@ def replace_config(connection: Connection, record: StationRecord, config: Statio
 
 def touch(connection: Connection, station_id: str, *, inputs: bool = False) -> None:
     """Record that something about the station has changed."""
-    changes = {"revision": stations.c.revision + 1}
-    if inputs:
-        changes["inputs_revision"] = stations.c.revision + 1
-    connection.execute(update(stations).where(stations.c.id == station_id).values(changes))
+    connection.execute(_TOUCH_INPUTS if inputs else _TOUCH, {"station": station_id})

@@ -11,6 +11,7 @@ import numpy as np
 
 TICK = timedelta(minutes=5)
 POWER_MW, ENERGY_MWH, EFFICIENCY, SOC_MIN, SOC_MAX, DEADBAND_HZ = 2.0, 2.0, 0.95, 0.1, 0.9, 0.033
+FULL_RESERVE_HZ = 0.1
 MEASURED = ("frequency", "battery_power", "soc")
 FAULTS = {
     # For how many ticks each lasts.
@@ -34,8 +35,8 @@ def soc_change(power_mw, hours):
 
 @dataclass
 class Plant:
-    site: object
-    random: np.random.Generator
+    site: object = field(repr=False)
+    random: np.random.Generator = field(repr=False)
     sample_seconds: int
     soc_noise: float
     soc: float = 0.5
@@ -54,7 +55,7 @@ class Plant:
     steady_ticks: int = 0
     """In a row, with every kind of telemetry reported on time."""
     _frozen: dict = field(default_factory=dict)
-    _backlog: list = field(default_factory=list)
+    _backlog: list = field(default_factory=list, repr=False)
 
     def begin(self, fault):
         self.faults.setdefault(fault, int(self.random.integers(*FAULTS[fault], endpoint=True)))
@@ -81,6 +82,7 @@ class Plant:
         """Follow one setpoint for a tick, and then report."""
         hours, deviation = self.sample_seconds / 3600, frequency_hz - 50
         droop_mw = -setpoint["gain_mw_per_hz"] * (deviation - np.clip(deviation, -DEADBAND_HZ, DEADBAND_HZ))
+        droop_mw -= sum(setpoint["reserves"].values()) * np.clip(deviation / FULL_RESERVE_HZ, -1, 1)
         told = np.clip(setpoint["power_mw"] + droop_mw, -self.available_mw, self.available_mw)
         power = 0 * told if "deaf" in self.faults else told
         soc = np.clip(self.soc + np.cumsum(soc_change(power, hours)), 0, 1)

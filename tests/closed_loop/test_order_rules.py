@@ -55,6 +55,10 @@ class Loop(contextlib.ExitStack):
             review_station(context, "site")
 
 
+def reserve_mw(setpoint):
+    return sum(setpoint["reserves"].values())
+
+
 def check_soc(plant, setpoint, now):
     """Rule 1, against the true SOC at the end of the step."""
     power, tolerance = setpoint["power_mw"], SOC_TOLERANCE + plant.unseen
@@ -64,13 +68,13 @@ def check_soc(plant, setpoint, now):
     assert power <= 0 or reached >= SOC_MIN - tolerance
     assert power >= 0 or reached <= SOC_MAX + tolerance
     if not SOC_MIN - tolerance <= plant.soc <= SOC_MAX + tolerance:
-        assert setpoint["gain_mw_per_hz"] * 0.05 <= abs(power) + 1e-9
+        assert setpoint["gain_mw_per_hz"] * 0.05 + reserve_mw(setpoint) <= abs(power) + 1e-6
 
 
 def check_limits(plant, setpoint):
     """Rule 2."""
     assert abs(setpoint["power_mw"]) <= plant.available_mw + 1e-9
-    assert setpoint["gain_mw_per_hz"] * 0.05 <= plant.available_mw + 1e-9
+    assert setpoint["gain_mw_per_hz"] * 0.05 + reserve_mw(setpoint) <= plant.available_mw + 1e-6
 
 
 def check_hold(hold, setpoint, now):
@@ -96,7 +100,7 @@ def check_response(site, plant, setpoint, standing):
         return
     needed_mw = abs(setpoint["power_mw"]) + setpoint["gain_mw_per_hz"] * site.plan()["max_response_hz"]
     assert (
-        needed_mw <= plant.available_mw + 1e-5
+        needed_mw + reserve_mw(setpoint) <= plant.available_mw + 1e-5
         or setpoint["power_mw"] == 0
         or "response_does_not_fit" in standing
     )
@@ -128,14 +132,19 @@ def check_alarms(plant, standing):
 @pytest.mark.parametrize("seed", range(FIRST_SEED, LAST_SEED + 1))
 def test_the_rules_for_orders_hold_whatever_the_telemetry_does(tmp_path, seed):
     random, grid, start = np.random.default_rng(seed), SyntheticGrid(seed), at("16:00")
-    with Loop(tmp_path, start, import_limit_mw=seed % 2) as loop:
+    # A real clock is never on a whole millisecond.
+    start += timedelta(microseconds=400 * (seed % 4 > 1))
+    reserves = [{"name": "normal", "preset": "nordic-fcr-n"}] * (seed % 3 == 2)
+    with Loop(tmp_path, start, import_limit_mw=seed % 2, reserves=reserves) as loop:
         site, hold, proven = loop.site, None, set()
+        if reserves:
+            site.send("reserve_award.normal", at("16:00"), random.choice([0, 0.2, 0.4], HOURS + 1), 3600)
         site.with_history(loop.clock.now).with_forecast(hours=HOURS + 72).point("soc", loop.clock.now, 0.5)
         plant = Plant(site, random, sample_seconds=30, soc_noise=random.choice([0, 0.003]))
         loop.clock.now = start
         for now in (start + tick * TICK for tick in range(HOURS * 12)):
             if random.random() < 0.15:
-                plant.begin(random.choice(list(FAULTS)))
+                plant.begin(str(random.choice(list(FAULTS))))
             if random.random() < 0.02 and (hold is None or hold["until"] <= now):
                 since = now + int(random.choice([0, 0, 3])) * TICK
                 hold = {
@@ -168,7 +177,6 @@ def test_the_rules_for_orders_hold_whatever_the_telemetry_does(tmp_path, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif("ISDC_TEST_LOOP_WEEK" not in os.environ, reason="takes minutes; set ISDC_TEST_LOOP_WEEK")
 def test_a_week_of_measured_frequency_with_noisy_soc_raises_no_false_alarm(tmp_path):
     table = pd.read_csv(shared_data("backtests/nordic/frequency.csv"))
     measured = pd.Series(table.iloc[:, 1].to_numpy(), pd.to_datetime(table.iloc[:, 0], utc=True))

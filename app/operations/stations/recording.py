@@ -15,8 +15,8 @@ from app.operations.stations.review import review, store_review
 from app.series.grid import to_ms
 from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
 from app.series.samples import HOLD_MS, Samples
-from app.series.standing import repeats_that_now_count
-from app.series.tracks import CLOCK_LEAD, repeats_track, standing_track
+from app.series.standing import early_limit_that_now_counts, repeats_that_now_count
+from app.series.tracks import CLOCK_LEAD, early_track, repeats_track, standing_track
 from app.series.view import SeriesView
 from app.store import beliefs, stations
 from app.store.series import DAY_MS, HOUR_MS, StoredTracks
@@ -60,6 +60,8 @@ class Recorder:
         if kind.is_limit:
             revived = repeats_that_now_count(self.series, kind, first_ms)
             self._append(standing_track(kind), revived, HOUR_MS)
+            early = early_limit_that_now_counts(self.series, kind, to_ms(self.now))
+            self._append(early_track(kind), early, HOUR_MS)
         if kind.is_limit or kind.is_measured or kind.family == RESERVE_AWARD:
             beliefs.forget_after(self.connection, self.record.id, self._first_affected_ms(kind, first_ms))
         stations.touch(self.connection, self.record.id, inputs=kind in _DAY_AHEAD_INPUTS)

@@ -45,6 +45,19 @@ def test_a_trip_that_is_dated_two_minutes_ahead_applies_now_and_its_end_waits(li
     assert [is_tripped(live, moment) for moment in ("10:06:59", "10:11:59", "10:12")] == [False, True, False]
 
 
+def test_a_repeat_of_a_trip_that_is_dated_ahead_applies_now_once_a_late_reading_has_lifted_the_trip(live):
+    report(live, "10:07", "10:07", 0)
+    report(live, "10:10", "10:12", 0)
+    report(live, "10:10", "10:09:30", 2)
+    assert is_tripped(live)
+
+
+def test_a_late_reading_does_not_bring_forward_a_limit_that_was_announced(live):
+    report(live, "10:07", "10:40", 0)
+    report(live, "10:30", "10:29", 1.9)
+    assert [is_tripped(live, moment) for moment in ("10:31", "10:40")] == [False, True]
+
+
 def test_readings_that_were_dated_ahead_do_not_lift_a_trip_that_came_after_them(live):
     report(live, "10:07", "10:07", 0.5)
     report(live, "10:08", "10:11", 2)

@@ -38,6 +38,8 @@ def spikes(readings: Samples, nominal_hz: float) -> NDArray[np.bool_]:
     change = np.abs(np.diff(readings.value, prepend=nominal_hz, append=nominal_hz))
     for least_hz, most_samples, most_ms in _SPIKES:
         jumps = np.flatnonzero(change > least_hz)
+        if not jumps.size:
+            break
         first, end = jumps[:-1], jumps[1:]
         brief = (end - first <= most_samples) & (readings.time[end - 1] - readings.time[first] <= most_ms)
         away = np.abs(readings.value[first] - nominal_hz) > least_hz / 2

@@ -148,13 +148,15 @@ def _until_next(readings: Samples) -> Samples:
 def _coarse_edges(spans: Samples) -> Ints:
     """Each minute with a sample, both sides of each gap, and the last sample."""
     time, end = spans.time, spans.end
+    if not len(time):
+        return time
     gap = np.flatnonzero(time[1:] > end[:-1])
-    return np.concatenate(
-        [np.unique(time - time % MINUTE_MS), end[gap], time[gap + 1], time[:1], time[-1:], end[-1:]]
-    )
+    return np.concatenate([time - time % MINUTE_MS, end[gap], time[gap + 1], time[:1], time[-1:], end[-1:]])
 
 
 def _means(spans: Samples, edges_ms: Ints, *columns: Floats) -> list[Floats]:
+    if not len(spans) or not columns:
+        return [np.full(len(edges_ms) - 1, np.nan) for _ in columns]
     seconds, *totals = integrals(spans, edges_ms, np.ones(len(spans)), *columns)
     seconds[(seconds <= 0) | (seconds < _LEAST_COVERAGE * np.diff(edges_ms) / 1000)] = np.nan
     return [total / seconds for total in totals]
