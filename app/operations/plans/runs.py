@@ -25,6 +25,7 @@ from app.operations.plans.following import follow_station
 from app.operations.plans.frequency_history import extend_summaries, load_summaries
 from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
+from app.operations.plans.tariff_warning import with_tariff_warning
 from app.operations.plans.versions import as_plan
 from app.operations.webhooks.outbox import announce
 from app.series.grid import from_ms, to_ms
@@ -117,7 +118,7 @@ def prepare(
         case = inputs.holding(fallback_droop(connection, record, day) if frozen is None else frozen)
     return Draft(
         station_id,
-        case,
+        with_tariff_warning(case, series),
         now,
         record.config_version,
         record.revision,
