@@ -1,15 +1,17 @@
-"""Stations, their status, their settlement and their holds."""
+"""Stations, their status, their settlement and earnings, and their holds."""
 
 from typing import Annotated
 
 from fastapi import Body, Query, Response
 
+from app.api.downloads import FILE_RESPONSES, Format, TableName, attachment, file_format
 from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router
 from app.engines.station.accounts.settlement import Settlement
 from app.engines.station.orders.timeline import Hold
 from app.engines.station.synthetic import synthetic_station
+from app.operations.downloads import download_earnings
 from app.operations.plans import holds
-from app.operations.stations import alarms, settings, settlement, status
+from app.operations.stations import alarms, earnings, settings, settlement, status
 from app.schema import Day
 from app.store.alarms import AlarmRecord
 
@@ -85,6 +87,22 @@ def get_settlement(
 ) -> Settlement:
     """What the day really earned by its telemetry, beside what was planned. `date` defaults to today."""
     return settlement.get_settlement(context, caller, station_id, date)
+
+
+@router.get("/stations/{station_id}/earnings", response_model=earnings.Earnings, responses=FILE_RESPONSES)
+def get_earnings(
+    context: TheContext,
+    caller: TheCaller,
+    station_id: StationPath,
+    first_day: Day | None = None,
+    last_day: Day | None = None,
+    format: Format = "json",
+    table: TableName = None,
+) -> earnings.Earnings | Response:
+    """What a range of days earned, in total and by day. The default is the last 30 days, up to today."""
+    chosen = file_format(format, table)
+    found = earnings.get_earnings(context, caller, station_id, first_day, last_day)
+    return attachment(download_earnings(found, chosen, table)) if chosen else found
 
 
 @router.put("/stations/{station_id}/hold")

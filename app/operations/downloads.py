@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from app.engines.station.schedule import Expected
 from app.errors import NotFound
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs import control
 from app.operations.plans.offers import Offers, StandingOffer
 from app.operations.plans.versions import Plan, PlanStep
+from app.operations.stations.day_earnings import FIGURES, Earned
+from app.operations.stations.earnings import Earnings
 from app.operations.stations.series import StoredSeries, span_end
 from app.series.export import to_csv, to_xlsx
 from app.series.grid import from_ms
@@ -76,6 +79,23 @@ def download_result(
 def download_offers(offers: Offers, file_format: DownloadFormat) -> Download:
     table = Table.from_records("offers", list(StandingOffer.model_fields), list(map(dict, offers.offers)))
     return download_tables(f"offers-{offers.station_id}-{offers.date}", [table], file_format, None)
+
+
+def download_earnings(earnings: Earnings, file_format: DownloadFormat, table: str | None = None) -> Download:
+    def flat(earned: Earned) -> dict[str, Cell]:
+        expected = {f"day_ahead_{n}": getattr(earned.day_ahead, n, None) for n in Expected.model_fields}
+        return {n: getattr(earned, n) for n in ("currency", "hours", "settled_hours", *FIGURES)} | expected
+
+    span, total = {"first_day": earnings.first_day, "last_day": earnings.last_day}, flat(earnings.total)
+    notices: list[list[Cell]] = [[None, one.code, one.detail] for one in earnings.warnings]
+    notices += [[day.date, one.code, one.detail] for day in earnings.by_day for one in day.warnings]
+    tables = [
+        Table("by_day", ["date", *total], [[day.date, *flat(day).values()] for day in earnings.by_day]),
+        Table.from_records("total", [*span, *total], [{**span, **total}]),
+        Table("notices", ["date", "code", "detail"], notices),
+    ]
+    stem = f"{earnings.station_id}-earnings-{earnings.first_day}-to-{earnings.last_day}"
+    return download_tables(stem, tables, file_format, table)
 
 
 def plan_tables(plan: Plan) -> list[Table]:

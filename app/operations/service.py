@@ -16,6 +16,7 @@ from app.operations.jobs.run import Worker
 from app.operations.jobs.studies import run_study_job
 from app.operations.plans.runs import run_planning_job
 from app.operations.plans.timers import Timers
+from app.operations.stations.earnings import Settler
 from app.operations.stations.review import AlarmWatch
 from app.operations.upkeep.presence import Presence, live_workers
 from app.operations.upkeep.retention import apply_retention
@@ -40,13 +41,14 @@ class Service:
             self.context, self._presence.worker_id, {"control": run_planning_job, "study": run_study_job}
         )
         self.timers, self.courier = Timers(self.context), Courier(self.context)
-        self.watch = AlarmWatch(self.context)
+        self.watch, self.settler = AlarmWatch(self.context), Settler(self.context)
         self._last_tick = time.monotonic()
         self._scheduler = BackgroundScheduler(timezone=UTC)
         self.every(settings.worker_timeout_s / 6, self._presence.beat)
         self.every(TICK_SECONDS, self.courier.send_due)
         self.every(_SWEEP_SECONDS, self._sweep)
         self.every(_SWEEP_SECONDS, self._watch)
+        self.every(_SWEEP_SECONDS, self._settle)
         self.every(_HOUSEKEEPING_SECONDS, self._keep_house)
         if settings.scheduler:
             self.every(TICK_SECONDS, self._tick)
@@ -98,6 +100,9 @@ class Service:
 
     def _watch(self) -> None:
         self.watch.tick()
+
+    def _settle(self) -> None:
+        self.settler.tick()
 
     def _sweep(self) -> None:
         self._queue.dispatch_stranded()

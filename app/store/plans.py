@@ -11,6 +11,8 @@ from app.engines.station.case import PlanCase, PlanKind
 from app.engines.station.config import Station
 from app.engines.station.schedule import Schedule
 from app.schema import Schema
+from app.series.grid import to_ms
+from app.store import settled_days
 from app.store.tables import plans
 
 _LONGEST_DAY = timedelta(hours=27)
@@ -97,6 +99,15 @@ def last_planned(connection: Connection, station_id: str, until: date) -> PlanSu
     return None if row is None else _summary(row)
 
 
+def last_made(connection: Connection, station_id: str, first: date, last: date) -> dict[date, datetime]:
+    """When the newest version of each of these days was made."""
+    query = select(plans.c.date, func.max(plans.c.created_at)).where(
+        _OF_STATION, plans.c.date.between(first, last)
+    )
+    rows = connection.execute(query.group_by(plans.c.date), {"station": station_id})
+    return {row[0]: row[1] for row in rows}
+
+
 def load(connection: Connection, summary: PlanSummary) -> PlanRecord:
     text = connection.execute(_SCHEDULE, {"id": summary.id}).scalar_one()
     return PlanRecord(summary, _parse(text))
@@ -115,3 +126,5 @@ def count_of_day(connection: Connection, station_id: str, day: date) -> int:
 def add(connection: Connection, record: PlanRecord, inputs: PlanCase) -> None:
     texts = {"schedule": record.schedule.model_dump_json(), "inputs": inputs.model_dump_json()}
     connection.execute(insert(plans), {**dict(record.summary), **texts})
+    # Later days with no plan fall back on this one's droop.
+    settled_days.outdate(connection, record.summary.station_id, to_ms(record.summary.effective_from))

@@ -11,12 +11,12 @@ from itertools import pairwise
 from operator import itemgetter
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, insert, literal, select, union_all, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, literal, select, union_all, update
 
 from app.series.kinds import LIMITS, MEASURED, SeriesKind
-from app.series.samples import Samples
+from app.series.samples import OPEN_END_MS, Samples
 from app.series.tracks import CLOCK_LEAD, early_track, standing_track
-from app.store import blocks
+from app.store import blocks, settled_days
 from app.store.tables import series_blocks as table
 
 HOUR_MS, DAY_MS = 3_600_000, 86_400_000
@@ -117,6 +117,17 @@ class StoredTracks:
         for statement, rows in ((_REPLACE, replaced), (_ADD, added)):
             if rows:
                 self.connection.execute(statement, rows)
+        last_ms = OPEN_END_MS if track in map(standing_track, LIMITS) else int(samples.end.max())
+        settled_days.outdate(self.connection, self.station_id, int(samples.time[0]), last_ms)
+
+    def extent(self, track: str) -> tuple[int, int] | None:
+        """From the start of the first block to the end of the last value."""
+        where = {"station": self.station_id, "track": track}
+        first, last = (
+            self.connection.execute(select(edge).where(_OF_TRACK), where).scalar()
+            for edge in (func.min(table.c.start_ms), func.max(table.c.end_ms))
+        )
+        return None if first is None or last is None else (first, last)
 
     def remove_before(self, track: str, before_ms: int) -> int:
         """Whole blocks only. Returns how many."""

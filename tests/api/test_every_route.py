@@ -8,7 +8,7 @@ OPEN = {("GET", "/healthz"), ("GET", "/readyz")}
 RULES = {
     **{
         ("GET", STATION + tail): ("read", True)
-        for tail in ("", "/status", "/settlement", "/hold", "/series/{kind}", "/alarms")
+        for tail in ("", "/status", "/settlement", "/earnings", "/hold", "/series/{kind}", "/alarms")
     },
     **{
         ("GET", STATION + tail): ("read", True)

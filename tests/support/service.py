@@ -165,8 +165,8 @@ def running_service(data_dir, clock, watch=False, **settings):
     chosen = Settings(data_dir=data_dir, **{**defaults, **settings})
     service = Service(open_context(chosen, clock, {**STUDIES, ERRAND.name: ERRAND}))
     if not watch:
-        # A test that moves the clock by hand also decides when alarms are reviewed.
-        service.watch = SimpleNamespace(tick=lambda: None)
+        # A test that moves the clock by hand also decides when alarms are reviewed and days are settled.
+        service.watch = service.settler = SimpleNamespace(tick=lambda: None)
     with TestClient(create_app(service), headers=bearer(ADMIN_KEY)) as http:
         yield Api(http, service, clock)
 
