@@ -98,7 +98,8 @@ def check_response(site, plant, setpoint, standing):
     """Rule 5. A hold is obeyed, with an alarm."""
     if setpoint["plan_id"] is None and setpoint["source"] != "hold":
         return
-    needed_mw = abs(setpoint["power_mw"]) + setpoint["gain_mw_per_hz"] * site.plan()["max_response_hz"]
+    plan = site.api.get(f"{site.path}/plans/{setpoint['plan_id']}") if setpoint["plan_id"] else site.plan()
+    needed_mw = abs(setpoint["power_mw"]) + setpoint["gain_mw_per_hz"] * plan["max_response_hz"]
     assert (
         needed_mw + reserve_mw(setpoint) <= plant.available_mw + 1e-5
         or setpoint["power_mw"] == 0

@@ -37,7 +37,7 @@ class PlanWithInputs(Plan):
 def as_plan(record: PlanRecord, *, stored: bool = True) -> Plan:
     summary, schedule = record.summary, record.schedule
     plan_id = summary.id if stored else None
-    steps = [PlanStep(**dict(step), plan_id=plan_id, kind=schedule.kind) for step in schedule.steps]
+    steps = [_plan_step(step, schedule, plan_id) for step in schedule.steps]
     return Plan(
         **{**dict(schedule), "steps": steps},
         id=plan_id,
@@ -48,6 +48,10 @@ def as_plan(record: PlanRecord, *, stored: bool = True) -> Plan:
     )
 
 
+def _plan_step(step: Step, schedule: Schedule, plan_id: str | None) -> PlanStep:
+    return PlanStep(**vars(step), plan_id=plan_id, kind=schedule.kind)
+
+
 def plan_in_force(connection: Connection, station_id: str, day: date) -> Plan | None:
     """The newest version, with the earlier steps as the versions before it left them."""
     versions = plans.of_day(connection, station_id, day)
@@ -56,15 +60,16 @@ def plan_in_force(connection: Connection, station_id: str, day: date) -> Plan | 
     newest = versions[-1]
     alike = [v for v in versions if (v.timezone, v.step_seconds) == (newest.timezone, newest.step_seconds)]
     governing = governing_versions(alike, min(v.effective_from for v in alike), newest.effective_until)
-    parts = [as_plan(plans.load(connection, version)) for version in governing]
-    steps = list({step.start: step for part in parts for step in part.steps}.values())
+    records = [plans.load(connection, version) for version in governing]
+    by_start = {step.start: (step, record) for record in records for step in record.schedule.steps}
+    steps = [_plan_step(step, record.schedule, record.summary.id) for step, record in by_start.values()]
     whole = {
         "steps": steps,
         "effective_from": steps[0].start,
         "initial_soc": steps[0].soc_start,
         "expected": Expected.of(steps, newest.step_seconds),
     }
-    return parts[-1].model_copy(update=whole)
+    return as_plan(records[-1]).model_copy(update=whole)
 
 
 def get_plan(context: Context, caller: Caller, station_id: str, day: date | None) -> Plan:
