@@ -19,17 +19,22 @@ _SPIKES = ((0.3, 2, 30_000), (1.0, np.inf, 100_000), (2.5, np.inf, FROZEN_MS))
 def believable(readings: Samples, nominal_hz: float) -> NDArray[np.bool_]:
     """A large deviation that does not move may be real, and counting it can only make a plan more careful."""
     is_calm = np.abs(readings.value - nominal_hz) < _LARGE_HZ
-    return ~(spikes(readings, nominal_hz) | (frozen(readings) & is_calm))
+    spiking = spikes(readings, nominal_hz)
+    return ~(spiking | (frozen(readings, spiking) & is_calm))
 
 
-def frozen(readings: Samples) -> NDArray[np.bool_]:
-    """The readings that belong to a long run of one value."""
-    if not len(readings):
-        return np.zeros(0, dtype=bool)
-    first = np.flatnonzero(np.diff(readings.value, prepend=np.nan) != 0)
-    counts = np.diff(first, append=len(readings))
-    lasted_ms = readings.time[first + counts - 1] - readings.time[first]
-    return np.repeat((lasted_ms >= FROZEN_MS) & (counts >= _FROZEN_SAMPLES), counts)
+def frozen(readings: Samples, spiking: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The readings that belong to a long run of one value. A spike does not end a run."""
+    found, time, value = (
+        np.zeros(len(readings), dtype=bool),
+        readings.time[~spiking],
+        readings.value[~spiking],
+    )
+    first = np.flatnonzero(np.diff(value, prepend=np.nan) != 0)
+    counts = np.diff(first, append=len(value))
+    lasted_ms = time[first + counts - 1] - time[first]
+    found[~spiking] = np.repeat((lasted_ms >= FROZEN_MS) & (counts >= _FROZEN_SAMPLES), counts)
+    return found
 
 
 def spikes(readings: Samples, nominal_hz: float) -> NDArray[np.bool_]:

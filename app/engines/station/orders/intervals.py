@@ -119,7 +119,7 @@ def read_telemetry(
     return Telemetry(
         list(map(Interval._make, rows)),
         frequency[spiking & recent],
-        frequency[frozen(frequency) & recent],
+        frequency[frozen(frequency, spiking) & recent],
         awaited,
     )
 

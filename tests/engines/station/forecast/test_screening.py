@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from app.engines.station.forecast.screening import believable
 from app.engines.station.orders.clamps import Order, Surroundings, clamp
 from app.engines.station.synthetic import SyntheticGrid
 from tests.support.service import MIDNIGHT
@@ -52,3 +53,9 @@ def test_a_grid_that_never_left_the_deadband_still_needs_power_for_its_droop():
         order = Order(0.0, 80.0, sized_for_hz)
         clamp(order, station(), Surroundings(0.05, *[np.nan] * 5))
         assert station().gain(order.droop_coefficient) == pytest.approx(0.05 / 0.05)
+
+
+def test_a_spike_does_not_hide_that_a_meter_is_frozen():
+    readings = HISTORY[:180]
+    values = np.where(np.arange(180) == 90, 46.0, 50.01)
+    assert not believable(replace(readings, value=values), 50.0).any()
