@@ -100,7 +100,7 @@ def names_a_file(value: Any) -> bool:
 
 def _explain(fault: Mapping[str, Any]) -> str:
     if fault.get("type") in ("list_type", "float_type") and names_a_file(fault.get("input")):
-        return "A file is not read here. Give the numbers themselves, or run the case with isdc run"
+        return "A file is not read here. Give the numbers themselves, or use the console or isdc run"
     facts = fault.get("ctx", {})
     if facts.get("pattern") in _IN_WORDS:
         return f"Input should be {_IN_WORDS[facts['pattern']]}"

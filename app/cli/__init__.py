@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -18,8 +19,8 @@ cli = typer.Typer(
 cli.command()(serving.serve)
 cli.command()(serving.demo)
 cli.command()(serving.worker)
-cli.command()(studies.example)
-cli.command()(studies.run)
+cli.command(cls=studies.ListingKinds)(studies.example)
+cli.command(cls=studies.ListingKinds)(studies.run)
 cli.command("import")(importing.import_file)
 cli.add_typer(keys.cli, name="keys")
 cli.add_typer(database.cli, name="db")
@@ -29,6 +30,21 @@ cli.add_typer(database.cli, name="db")
 def version() -> None:
     """Print the version."""
     print(__version__)
+
+
+def _version_and_exit(asked: bool) -> None:
+    if asked:
+        version()
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version_and_exit, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -4,9 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from app.cli.common import read_input
 from app.errors import InvalidInput
@@ -14,8 +15,20 @@ from app.errors import InvalidInput
 if TYPE_CHECKING:
     from app.engines.solver.progress import Progress, Report
     from app.series.table import Table
+    from app.web.reports.report import Report as ResultPage
 
-Kind = Annotated[str, typer.Argument(help="The kind of study. An unknown one lists them all.")]
+Kind = Annotated[str, typer.Argument(help="One of the kinds of study below.")]
+_NOTICES_SHOWN = 10
+
+
+class ListingKinds(TyperCommand):
+    """Ends its help with the kinds of study. They are slow to import, so only that help does it."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from app.engines.studies.registry import STUDIES
+
+        self.epilog = "\n\n".join(f"{study.name}: {study.summary}" for study in STUDIES.values())
+        super().format_help(ctx, formatter)
 
 
 def example(kind: Kind) -> None:
@@ -32,9 +45,10 @@ def run(
         Path | None, typer.Option(help="Also save the tables: in a file.xlsx, or as CSV files in a folder.")
     ] = None,
     report: Annotated[Path | None, typer.Option(help="Also save the result page as one HTML file.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the JSON in a terminal too.")] = False,
 ) -> None:
-    """Run a study. The result goes to standard output as JSON, and progress to standard error."""
-    from app.engines.studies.case_files import parse_case
+    """Run a study. A terminal gets a summary, and a pipe or file the whole result as JSON."""
+    from app.engines.studies.case_files import parse_case, with_warnings
     from app.engines.studies.registry import STUDIES, find_study
     from app.series.json_text import load_json
 
@@ -48,8 +62,13 @@ def run(
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise InvalidInput("unwritable_file", f"--report: {report} is not a file in a folder that exists.")
     with _progress_bar() as progress:
-        result = study.run(parsed, progress)
-    _print_json(result.model_dump_json(indent=2))
+        result = with_warnings(study.run(parsed, progress), warnings)
+    if sys.stdout.isatty() and not as_json:
+        from app.web.reports import describe
+
+        _print_summary(describe(study, result))
+    else:
+        _print_json(result.model_dump_json(indent=2))
     if tables:
         with _naming_write_errors("--tables"):
             _save_tables(study.tables(result), tables)
@@ -58,6 +77,24 @@ def run(
 
         with _naming_write_errors("--report"):
             report.write_text(standalone_page(study, result), encoding="utf-8")
+
+
+def _print_summary(page: "ResultPage") -> None:
+    """The top of the result's page."""
+    width = max((len(figure.label) for figure in page.figures), default=0)
+    figures = [
+        f"  {figure.label:<{width}}  {figure.value}" + (f" ({figure.detail})" if figure.detail else "")
+        for figure in page.figures
+    ]
+    notices = [f"Violation: {one.detail}" for one in page.violations]
+    notices += [f"Warning: {one.detail}" for one in page.warnings]
+    if (more := len(notices) - _NOTICES_SHOWN) > 0:
+        notices[_NOTICES_SHOWN:] = [f"And {more} more."]
+    ending = "For the whole result, add --json or > result.json. --tables and --report save it too."
+    parts = ([page.name, page.answer], figures, notices, [ending])
+    text = "\n\n".join("\n".join(filter(None, lines)) for lines in parts if lines)
+    # A name from the case is text, and an old terminal may lack some of its letters.
+    print(text.replace("−", "-").encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
 
 
 def _check_place(place: Path) -> None:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, func, or_, select, up
 
 from app.engines.solver.progress import Progress
 from app.errors import IsdcError
-from app.schema import Schema
+from app.schema import Notice, Schema
 from app.store.database import upsert
 from app.store.tables import job_totals, jobs
 
@@ -71,9 +71,10 @@ def _record(row: Row[Any]) -> JobRecord:
     return JobRecord(**row._mapping)
 
 
-def add(connection: Connection, record: JobRecord, request: str) -> bool:
+def add(connection: Connection, record: JobRecord, request: str, warnings: Sequence[Notice] = ()) -> bool:
     """False if a job with this id exists already."""
-    query = upsert(connection, jobs).values(**record.model_dump(), request=request).on_conflict_do_nothing()
+    given = {"request": request, "input_warnings": [warning.model_dump() for warning in warnings] or None}
+    query = upsert(connection, jobs).values(**record.model_dump(), **given).on_conflict_do_nothing()
     return connection.execute(query.returning(jobs.c.id)).first() is not None
 
 
@@ -84,6 +85,11 @@ def find(connection: Connection, job_id: str) -> JobRecord | None:
 
 def request(connection: Connection, job_id: str) -> str:
     return str(connection.execute(select(jobs.c.request).where(jobs.c.id == job_id)).scalar_one())
+
+
+def input_warnings(connection: Connection, job_id: str) -> list[Notice]:
+    stored = connection.execute(select(jobs.c.input_warnings).where(jobs.c.id == job_id)).scalar_one()
+    return [Notice(**warning) for warning in stored or ()]
 
 
 def result(connection: Connection, job_id: str) -> str:

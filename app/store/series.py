@@ -87,6 +87,10 @@ class StoredTracks:
             yield blocks.decode(row.data)
             at_ms = row.start_ms - 1
 
+    def block_starts(self, track: str) -> list[int]:
+        query = select(table.c.start_ms).where(_OF_TRACK).order_by(table.c.start_ms)
+        return list(self.connection.execute(query, {"station": self.station_id, "track": track}).scalars())
+
     def loaded(self, start_ms: int, end_ms: int) -> "LoadedTracks":
         found: dict[str, dict[int, _Block]] = {track: {} for track in _OF_ORDERS}
         for row in self.connection.execute(

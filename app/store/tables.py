@@ -178,6 +178,8 @@ jobs = Table(
     Column("request_digest", String, nullable=False),
     Column("request", PackedText, nullable=False),
     Column("result", PackedText),
+    # From reading the files of a study's case. They go into its result.
+    Column("input_warnings", JSON(none_as_null=True)),
     Index(None, "state"),
     Index(None, "created_at"),
     Index(None, "station_id", "created_at"),

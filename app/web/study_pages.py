@@ -1,19 +1,26 @@
 """Start studies, follow them, and read their results."""
 
+from typing import Any
+
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.api.downloads import attachment
 from app.api.routing import IdPath
+from app.engines.studies.case_files import parse_sent_case
 from app.engines.studies.registry import find_study
-from app.errors import NotFound
+from app.engines.studies.study import Study
+from app.errors import InvalidInput, NotFound, TooLarge, TooMany
 from app.operations.downloads import Download, DownloadFormat, download_result
 from app.operations.jobs import control
 from app.operations.jobs.studies import list_study_jobs, start_study
 from app.operations.stations.settings import list_stations
-from app.schema import parse_data
+from app.schema import Notice, parse_json
 from app.series.json_text import load_json
+from app.web.forms import Form
 from app.web.reports import describe, standalone_page
-from app.web.visit import TheVisit, go_to, page_router
+from app.web.run_list import headline
+from app.web.visit import TheVisit, Visit, go_to, page_router
 
 router = page_router()
 
@@ -24,7 +31,7 @@ def studies(visit: TheVisit) -> Response:
     return visit.page(
         "studies.html",
         studies=context.studies.values(),
-        jobs=list_study_jobs(context, caller, 30),
+        runs=[(job, headline(context, caller, job)) for job in list_study_jobs(context, caller, 30)],
         stations=list_stations(context, caller),
         now=context.clock(),
     )
@@ -39,18 +46,67 @@ def example(visit: TheVisit, kind: str) -> Response:
 
 @router.post("/studies/{kind}")
 def start(visit: TheVisit, kind: str) -> Response:
+    visit.caller.require("operate")
     study = find_study(visit.context.studies, kind)
     match visit.field("source"):
         case "example":
-            case = study.example()
+            return _start(visit, study, study.example(), [])
         case "station":
             fields = {name: visit.field(name) for name in ("station_id", "first_day", "last_day")}
-            case = parse_data(study.case_type, fields)
         case _:
-            case = parse_data(
-                study.case_type, load_json(visit.file("case", visit.context.settings.max_case_mb))
-            )
-    return go_to(f"/jobs/{start_study(visit.context, visit.caller, kind, case).id}")
+            fields = load_json(visit.file("case", visit.context.settings.max_case_mb))
+    sent = (one for one in visit.form.getlist("files") if not isinstance(one, str))
+    files = {one.filename: one.file.read() for one in sent if one.filename}
+    return _start(visit, study, *parse_sent_case(study, fields, files))
+
+
+@router.get("/studies/{kind}/new")
+def new_case(visit: TheVisit, kind: str, empty: bool = False) -> Response:
+    study = find_study(visit.context.studies, kind)
+    draft = _form(study).filled(None if empty else study.example())
+    return visit.page("study_form.html", study=study, draft=draft, origin="" if empty else "example")
+
+
+@router.get("/jobs/{job_id}/inputs")
+def past_case(visit: TheVisit, job_id: IdPath) -> Response:
+    study, case = _case_of(visit, job_id)
+    return visit.page("study_form.html", study=study, draft=_form(study).filled(case), origin=job_id)
+
+
+@router.get("/jobs/{job_id}/case.json")
+def case_file(visit: TheVisit, job_id: IdPath) -> Response:
+    study, case = _case_of(visit, job_id)
+    text = case.model_dump_json(indent=2)
+    return attachment(Download(f"{study.name}-{job_id}-case.json", "application/json", text.encode()))
+
+
+@router.post("/studies/{kind}/new")
+def start_from_form(visit: TheVisit, kind: str) -> Response:
+    visit.caller.require("operate")
+    study = find_study(visit.context.studies, kind)
+    draft = _form(study).submitted(visit.form)
+    try:
+        return _start(visit, study, *parse_sent_case(study, draft.read(), draft.files))
+    except (InvalidInput, NotFound, TooLarge, TooMany) as error:
+        draft.refuse(error)
+        return visit.page("study_form.html", error.status, study=study, draft=draft, origin="")
+
+
+def _form(study: Study[Any, Any]) -> Form:
+    return Form(study.case_type, files=study.file_fields)
+
+
+def _case_of(visit: Visit, job_id: str) -> tuple[Study[Any, Any], BaseModel]:
+    study = find_study(visit.context.studies, control.get_job(visit.context, visit.caller, job_id).kind)
+    return study, parse_json(study.case_type, control.get_request_json(visit.context, visit.caller, job_id))
+
+
+def _start(visit: Visit, study: Study[Any, Any], case: BaseModel, warnings: list[Notice]) -> Response:
+    if len(case.model_dump_json()) > (most_mb := visit.context.settings.max_case_mb) << 20:
+        raise TooLarge(
+            "body_too_large", f"With its files, the case is over {most_mb} MB. Run it with isdc run."
+        )
+    return go_to(f"/jobs/{start_study(visit.context, visit.caller, study.name, case, warnings=warnings).id}")
 
 
 @router.get("/jobs/{job_id}")

@@ -16,6 +16,7 @@ def upgrade() -> None:
     op.add_column("stations", sa.Column("archived_at", _TIME, nullable=True))
     op.add_column("holds", sa.Column("placed_by", sa.String(), nullable=True))
     op.add_column("jobs", sa.Column("priority", sa.Integer(), nullable=False, server_default="1"))
+    op.add_column("jobs", sa.Column("input_warnings", sa.JSON(none_as_null=True), nullable=True))
     op.create_table(
         "alarms",
         sa.Column("sequence", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),

@@ -161,4 +161,4 @@ def test_two_files_of_one_name_stay_apart():
     draft = submit(Form(Odd, files={}), None, chosen)
     data = draft.read()
     assert data["steps"] == {"file": "a.csv", "column": "Load"}
-    assert [draft.read_file(data[name]["file"]) for name in ("steps", "level")] == [b"1", b"2"]
+    assert [draft.files[data[name]["file"]] for name in ("steps", "level")] == [b"1", b"2"]

@@ -4,6 +4,7 @@ import pytest
 
 from app.engines.studies.registry import STUDIES
 from app.engines.studies.storage_planning.run import plan_storage
+from app.series.table import Table
 from app.web.reports import describe
 from tests.engines.components.storage import assets
 from tests.engines.studies.grid_dispatch import systems as grid
@@ -99,3 +100,39 @@ def test_the_dispatch_tree_puts_each_asset_below_the_centre_that_controls_it():
     top, *below = next(table for table in study.tables(result) if table.name == "tree").records()
     assert len(below) == 5 + 6
     assert top["cost"] == pytest.approx(sum(row["cost"] for row in below if row["kind"] != "centre"))
+
+
+def sums_on_screen(table):
+    """For each row: what its signed columns add up to, and the column that says = to that."""
+    first = next(at for at, heading in enumerate(table.columns) if heading[0] in "+−") - 1
+    total = next(at for at, heading in enumerate(table.columns) if heading[0] == "=")
+    signs = [-1 if heading[0] == "−" else 1 for heading in table.columns[first:total]]
+    for row in table.rows:
+        amounts = [float(text.replace(",", "").replace("−", "-")) for text in row[first : total + 1]]
+        yield sum(sign * amount for sign, amount in zip(signs, amounts, strict=False)), amounts[-1]
+
+
+def test_both_cash_flows_add_up_on_screen():
+    study = STUDIES["economics"]
+    result = study.run(study.example())
+    project, equity = page("economics", result).tables
+    for added, shown in (*sums_on_screen(project), *sums_on_screen(equity)):
+        assert added == pytest.approx(shown, abs=2.5)
+    first_year = study.tables(result)[0].records()[1]
+    tax_rate = study.example().tax.income_tax_rate
+    assert first_year["tax_saved_by_interest"] == pytest.approx(tax_rate * first_year["interest_cost"])
+    assert first_year["tax_saved_by_interest"] > 0
+
+
+def test_a_backtests_and_an_operations_money_adds_up_on_screen():
+    backtest, operation = STUDIES["backtest"], STUDIES["storage-operation"]
+    case = backtest.example().model_dump() | {"strategies": ["pfr_only"]}
+    case["station"]["battery"]["wear_cost_per_mwh"] = 50
+    by_strategy = page("backtest", backtest.run(backtest.case_type(**case))).tables[0]
+    worn = assets.battery(wear_cost_per_mwh=7)
+    by_item = page(operation.name, assets.operate(worn, price_per_mwh=[10, 100])).tables[0]
+    headings, amounts = zip(*by_item.rows, strict=True)
+    for table in (by_strategy, Table("turned", headings, [amounts])):
+        ((added, shown),) = sums_on_screen(table)
+        assert added == pytest.approx(shown, abs=2.5)
+        assert table.rows[0][table.columns.index("− Wear")] != "0"

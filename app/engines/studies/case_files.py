@@ -1,16 +1,19 @@
 """Read a case whose lists of numbers may be columns of files. It works alike for every study."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
+from pathlib import PureWindowsPath
 from typing import Any
 
-from app.engines.studies.study import Case, ReadFile, Study
-from app.errors import IsdcError
+from app.engines.studies.study import Case, InlineFiles, ReadFile, Result, Study
+from app.errors import InvalidInput, IsdcError
 from app.schema import Notice, names_a_file, parse_data
 from app.series.column import Wanted, read_column
 from app.series.files import FileOptions
+from app.series.files.apart import in_own_process, needs_own_process
 from app.series.kinds import SeriesKind
 
 # A field's name ends in its unit. The first ending that fits counts.
@@ -33,13 +36,64 @@ def parse_case(study: Study[Case, Any], fields: Any, read_file: ReadFile) -> tup
 
     `read_file` gives a file's bytes by its name, and so decides which files a case can reach.
     """
+    return _parse(study.case_type, study.inline_files, fields, read_file)
+
+
+def parse_sent_case(
+    study: Study[Case, Any], fields: Any, files: Mapping[str, bytes]
+) -> tuple[Case, list[Notice]]:
+    """For a server: the case reaches only these files, and reading them holds up no other request."""
+    parse = partial(_parse, study.case_type, study.inline_files, fields, _SentFiles(files))
+    return in_own_process(parse) if any(map(needs_own_process, files.values())) else parse()
+
+
+@dataclass(frozen=True)
+class _SentFiles:
+    """A browser sends no folders, so a path stands for the file of that name."""
+
+    files: Mapping[str, bytes]
+    _paths: dict[str, str] = field(default_factory=dict)
+
+    def __call__(self, path: str) -> bytes:
+        name = path if path in self.files else PureWindowsPath(path).name
+        if name not in self.files:
+            raise InvalidInput("unreadable_file", "Choose this file together with the case.")
+        if self._paths.setdefault(name, path) != path:
+            raise InvalidInput("unreadable_file", f"It has the name of {self._paths[name]!r}. Rename one.")
+        return self.files[name]
+
+
+def _parse(
+    case_type: type[Case], inline_files: InlineFiles | None, fields: Any, read_file: ReadFile
+) -> tuple[Case, list[Notice]]:
     inliner = _Inliner(cache(read_file))
-    if study.inline_files:
-        fields = study.inline_files(fields, inliner.read_file)
+    if inline_files:
+        fields = inline_files(fields, inliner.read_file, inliner.warnings.append)
     if isinstance(fields, dict):
-        defaults = {name: part.default for name, part in study.case_type.model_fields.items()}
+        defaults = {name: part.default for name, part in case_type.model_fields.items()}
         fields = inliner.inline_fields(fields, "", _settings(defaults, Wanted(None, None)))
-    return parse_data(study.case_type, fields), inliner.warnings
+    return parse_data(case_type, fields), inliner.warnings
+
+
+def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:
+    """The result, led by the warnings from reading its case."""
+    if not warnings or "warnings" not in type(result).model_fields:
+        return result
+    return result.model_copy(update={"warnings": [*warnings, *dict(result)["warnings"]]})
+
+
+@contextmanager
+def reading(path: str, file: str) -> Iterator[None]:
+    """A refusal from within names the case's field and its file."""
+    try:
+        yield
+    except IsdcError as error:
+        context = error.context | {"errors": [{"field": path, "detail": error.detail}]}
+        raise type(error)(error.code, f"{path}, from {file!r}: {error.detail}", context) from None
+
+
+def from_file(path: str, file: str, warning: Notice) -> Notice:
+    return Notice(code=warning.code, detail=f"{path}, from {file!r}: {warning.detail}")
 
 
 def _settings(fields: Mapping[str, Any], outer: Wanted) -> Wanted:
@@ -77,17 +131,14 @@ class _Inliner:
         return value
 
     def _column(self, reference: dict[str, Any], path: str, wanted: Wanted) -> list[float]:
-        place = f"{path}, from {reference['file']!r}"
         kind = next((kind for ending, kind in _KINDS.items() if path.endswith(ending)), None)
         if type(reference.get("column")) is int:
             reference = reference | {"column": str(reference["column"])}
-        try:
+        with reading(path, reference["file"]):
             source = parse_data(FileReference, reference)
             content = self.read_file(source.file)
             column = read_column(content, source, Wanted(kind, wanted.step_seconds, wanted.currency))
-        except IsdcError as error:
-            raise type(error)(error.code, f"{place}: {error.detail}", error.context) from None
-        self.warnings += [Notice(code=n.code, detail=f"{place}: {n.detail}") for n in column.warnings]
+        self.warnings += [from_file(path, source.file, warning) for warning in column.warnings]
         if column.start:
             self._compare_starts(path, column.start)
         return column.values

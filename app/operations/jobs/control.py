@@ -41,6 +41,11 @@ def list_jobs(
     return [job.public() for job in found]
 
 
+def get_request_json(context: Context, caller: Caller, job_id: str) -> str:
+    with context.database.reading() as connection:
+        return jobs.request(connection, _visible(connection, caller, job_id).id)
+
+
 def get_result_json(context: Context, caller: Caller, job_id: str) -> str:
     with context.database.reading() as connection:
         job = _visible(connection, caller, job_id)

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
@@ -14,6 +14,7 @@ from app.engines.solver.progress import Progress
 from app.errors import Conflict, TooMany
 from app.operations.access.callers import Caller
 from app.operations.context import Context
+from app.schema import Notice
 from app.store import audit, jobs
 from app.store.jobs import Job, JobRecord, QueueName
 
@@ -26,6 +27,7 @@ class NewJob:
     queue: QueueName
     station_id: str | None
     request: str
+    warnings: Sequence[Notice] = ()
 
     @property
     def digest(self) -> str:
@@ -83,7 +85,7 @@ class Submissions:
             worker=None,
             request_digest=new.digest,
         )
-        if jobs.add(connection, job, new.request):
+        if jobs.add(connection, job, new.request, new.warnings):
             self._added.append(job)
             return job
         return jobs.find(connection, job.id) or job

@@ -114,6 +114,19 @@ def ingest(
     return report
 
 
+def preview(
+    context: Context, caller: Caller, station_id: str, kind: SeriesKind, file: UploadedFile
+) -> tuple[IngestReport, Samples]:
+    """The report of a dry run, and the values that it is about."""
+    caller.require("operate", station_id)
+    with context.database.reading() as connection:
+        station = stations.get_active(connection, station_id).config
+    expected = station.expectation(kind)
+    upload = read_without_blocking(file.content, file.options, station.timezone, expected)
+    report = ingest(context, caller, station_id, kind, upload, dry_run=True)
+    return report, _without_the_future(take_in(upload, expected), context.clock())[0].samples
+
+
 def _needs_follow_up(series: SeriesView, intake: Intake) -> bool:
     """Of a feed that posts power or frequency each second, one post in ten seconds is enough to judge it."""
     kind, time = intake.report.kind, intake.samples.time

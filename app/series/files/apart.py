@@ -7,10 +7,13 @@ meanwhile would queue for that lock dozens of times. The memory goes back to the
 import multiprocessing
 import signal
 import threading
+from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
+from typing import TypeVar
 
 from app.errors import IsdcError
-from app.series.files.archive import unpacked_size, unzipped
+from app.series.files.archive import is_plain_zip, unpacked_size, unzipped
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
 from app.series.files.sheet import MAX_FILE_MB, unreadable
@@ -22,26 +25,35 @@ LARGE_BYTES = 4 << 20
 """Below this, reading takes less time than starting a process."""
 
 _readers = threading.Semaphore(2)
+_Answer = TypeVar("_Answer")
 
 
 def read_without_blocking(
     content: bytes, options: FileOptions, timezone: str, expected: Expectation
 ) -> Upload:
     content, options = unzipped(content, options)
+    read = partial(read_file, content, options, timezone, expected=expected)
+    return in_own_process(read) if needs_own_process(content) else read()
+
+
+def needs_own_process(content: bytes) -> bool:
     size = unpacked_size(content)
-    is_refused_at_once = len(content) > MAX_FILE_MB << 20 or size > MAX_UNPACKED_MB << 20
+    if len(content) > MAX_FILE_MB << 20 or size > MAX_UNPACKED_MB << 20:
+        return False  # It is refused at once.
     # An xls file cannot be checked beforehand, and a damaged one can make calamine abort its process.
-    if (size < LARGE_BYTES and not is_xls(content)) or is_refused_at_once:
-        return read_file(content, options, timezone, expected=expected)
+    return size >= LARGE_BYTES or is_xls(content) or is_plain_zip(content)
+
+
+def in_own_process(read: Callable[[], _Answer]) -> _Answer:
     processes = multiprocessing.get_context("spawn")
     ours, theirs = processes.Pipe()
-    child = processes.Process(target=_serve, args=(theirs, options, timezone, expected), daemon=True)
+    child = processes.Process(target=_serve, args=(theirs,), daemon=True)
     with _readers, ours:
         with theirs:
             child.start()
         try:
-            ours.send_bytes(content)
-            answer: Upload | IsdcError = ours.recv()
+            ours.send(read)
+            answer: _Answer | IsdcError = ours.recv()
         except (EOFError, OSError):
             raise unreadable("The reader stopped on this file: it is damaged, or memory ran out.") from None
         finally:
@@ -52,9 +64,9 @@ def read_without_blocking(
     return answer
 
 
-def _serve(parent: Connection, options: FileOptions, timezone: str, expected: Expectation) -> None:
+def _serve(parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        parent.send(read_file(parent.recv_bytes(), options, timezone, expected=expected))
+        parent.send(parent.recv()())
     except IsdcError as error:
         parent.send(error)

@@ -50,7 +50,7 @@ def unzipped(content: bytes, options: FileOptions) -> tuple[bytes, FileOptions]:
     """The file in a zip, and the options that are left for it. Anything else is returned as it is."""
     if len(content) > MAX_FILE_MB << 20:
         raise too_large(f"The file is over {MAX_FILE_MB} MB.")
-    if not _is_plain_zip(content):
+    if not is_plain_zip(content):
         return content, options
     with opened(content, MAX_FILE_MB) as archive:
         members = {member.filename: member for member in archive.infolist()}
@@ -63,12 +63,12 @@ def unzipped(content: bytes, options: FileOptions) -> tuple[bytes, FileOptions]:
             raise ask("ambiguous_sheet", "The zip holds several files.", "sheet", tables)
         with archive.open(members[tables[0]]) as stream:
             content = stream.read(members[tables[0]].file_size + 1)
-    if _is_plain_zip(content):
+    if is_plain_zip(content):
         raise unreadable("The zip holds another zip. Unpack it first.")
     return content, options
 
 
-def _is_plain_zip(content: bytes) -> bool:
+def is_plain_zip(content: bytes) -> bool:
     if not content.startswith(ZIP):
         return False
     with opened(content) as archive:

@@ -9,10 +9,10 @@ from markupsafe import Markup
 from pydantic import BaseModel
 from starlette.datastructures import FormData
 
-from app.errors import IsdcError, NotFound
+from app.errors import IsdcError
 from app.web.forms import wording
 from app.web.forms.building import Adjustments, build
-from app.web.forms.controls import Group, Reading, Texts, joined
+from app.web.forms.controls import Choice, Group, Reading, Texts, joined
 from app.web.rendering import templates
 
 
@@ -46,7 +46,7 @@ class Form:
         for name, value in sent.multi_items():
             if isinstance(value, str):
                 texts.setdefault(name, []).append(value)
-            elif filename := value.filename:
+            elif name.endswith(":file") and (filename := value.filename):
                 content = value.file.read()
                 # Two folders may hold different files of one name.
                 while files.setdefault(filename, content) != content:
@@ -60,6 +60,7 @@ class Draft:
     root: Group
     reading: Reading
     files: dict[str, bytes] = field(default_factory=dict)
+    """The chosen files, by the names that `read` gives them."""
     faults: dict[str, str] = field(default_factory=dict)
     """By the name of the input or section. Those of the form as a whole are under the empty name."""
     choices: dict[str, list[str]] = field(default_factory=dict)
@@ -70,23 +71,17 @@ class Draft:
         """The data for the model to check. A chosen file stands in it as `{"file": name, ...}`."""
         return self.root.read(self.reading, "", "")
 
-    def read_file(self, name: str) -> bytes:
-        if name not in self.files:
-            raise NotFound("unreadable_file", f"The file {name!r} was not sent with the form.")
-        return self.files[name]
-
     def refuse(self, error: IsdcError) -> None:
         """Put each of the error's faults beside the field that it is about."""
         faults = error.context.get("errors") or [{"field": "", "detail": error.detail}]
         # Each member of a union complains. That a list is not a number is the least helpful of these.
         for fault in sorted(faults, key=_is_about_the_type):
             path, rest = self._nearest(fault["field"])
-            if (parameter := error.context.get("parameter")) and joined(
-                path, parameter
-            ) in self.reading.places:
-                path = joined(path, parameter)
-                self.choices[self.reading.places[path][0]] = error.context.get("choices", [])
-            self._place(path, fault["detail"], next((int(p) + 1 for p in rest if p.isdecimal()), None))
+            option = joined(path, error.context.get("parameter", ""))
+            if option in self.reading.places:
+                self.choices[self.reading.places[option][0]] = error.context.get("choices", [])
+            position = next((int(part) + 1 for part in rest if part.isdecimal()), None)
+            self._place(path, fault["detail"], position, option)
 
     def _nearest(self, field_path: str) -> tuple[str, list[str]]:
         """The longest path that the form has, and the parts that were passed over, such as a union's tag."""
@@ -100,7 +95,8 @@ class Draft:
                 passed.append(part)
         return path, passed
 
-    def _place(self, path: str, detail: str, position: int | None) -> None:
+    def _place(self, path: str, detail: str, position: int | None, option: str) -> None:
+        """Beside the option that would settle it, the first field that it names, or else the path."""
         places, prefix = self.reading.places, f"{path}." if path else ""
         detail = re.sub(r"\[(\d+)\]", r".\1", detail)
         labels = {
@@ -108,7 +104,9 @@ class Draft:
             for known, (_, label) in places.items()
             if known.startswith(prefix)
         }
-        if named := wording.first_named(detail, labels):
+        if option in places:
+            path = option
+        elif named := wording.first_named(detail, labels):
             path, detail = prefix + named, detail.removeprefix(f"{named}: ")
         name = places[path][0] if path in places else ""
         text = wording.message(detail, labels)
@@ -119,6 +117,11 @@ class Draft:
 
     def text(self, name: str) -> str:
         return self.reading.text(name)
+
+    def label_of(self, key: str, choice: str) -> str:
+        """What one of the model's own fields calls this choice."""
+        control = next((one.control for one in self.root.fields if one.key == key), None)
+        return dict(control.options).get(choice, choice) if isinstance(control, Choice) else choice
 
     def is_faulty(self, name: str) -> bool:
         """Whether this section holds a fault, and so must be unfolded."""

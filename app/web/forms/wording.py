@@ -34,7 +34,7 @@ _OPTIONS = {
 }
 _NOT_A_NUMBER = "Must be a number, such as 1234.5"
 _REWORDINGS = {
-    r"^Field required$": "Fill this in",
+    r"^(Field required|Input should be a valid dictionary.*)$": "Fill this in",
     r"^Input should be a (valid|finite) number.*": _NOT_A_NUMBER,
     r"^Input should be a valid integer.*": "Must be a whole number",
     r"^Input should be a valid boolean.*": "Must be yes or no",

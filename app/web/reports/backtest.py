@@ -44,7 +44,7 @@ def describe(result: BacktestResult) -> Report:
         answer,
         figures,
         _charts(result, winner),
-        [_table(result)],
+        _tables(result),
         result.warnings,
         result.violations,
     )
@@ -97,16 +97,21 @@ def _charts(result: BacktestResult, winner: Strategy) -> list[Chart]:
     ]
 
 
-def _table(result: BacktestResult) -> Table:
-    columns = [
-        Column("Strategy", lambda name: _STRATEGIES[name][0], "strategy"),
-        Column("Battery's value", number, "battery_value"),
-        Column("Total", number, "total_revenue"),
+def _tables(result: BacktestResult) -> list[Table]:
+    strategy = Column("Strategy", lambda name: _STRATEGIES[name][0], "strategy")
+    earned = [
+        strategy,
         Column("Regulation", number, "pfr_revenue"),
-        Column("Reserves", number, "reserve_revenue"),
-        Column("Energy", number, "energy_revenue"),
-        Column("Penalty", number, "penalty"),
+        Column("+ Reserves", number, "reserve_revenue"),
+        Column("+ Energy", number, "energy_revenue"),
+        Column("− Penalty", number, "penalty"),
+        Column("− Wear", number, "wear_cost"),
+        Column("= Total", number, "total_revenue"),
         Column("Net of deviation", number, "net_revenue"),
+        Column("Battery's value", number, "battery_value"),
+    ]
+    service = [
+        strategy,
         Column("Failed", as_percent(3), "failure_rate"),
         Column("Short of endurance", as_percent(2), "endurance_short_rate"),
         Column("Droop", as_number(1), "mean_droop"),
@@ -114,4 +119,8 @@ def _table(result: BacktestResult) -> Table:
         Column("Forecast skill", as_percent(1), "forecast_skill"),
         Column("Margins held", as_percent(1), "margin_held_rate"),
     ]
-    return page_table(f"The whole run, {result.currency}", strategies_table(result).records(), columns)
+    records = strategies_table(result).records()
+    return [
+        page_table(f"Money over the whole run, {result.currency}", records, earned),
+        page_table("Service and forecasts", records, service),
+    ]

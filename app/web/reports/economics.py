@@ -26,7 +26,7 @@ def describe(result: EconomicsResult) -> Report:
         Figure("Levelised cost", number(result.levelised_cost_per_mwh, 0, f"{currency}/MWh")),
         Figure("Cycles a year", number(result.cycles_per_year)),
     ]
-    return Report(result.name, answer, figures, appraisal_charts(result), [_table(result)], result.warnings)
+    return Report(result.name, answer, figures, appraisal_charts(result), _tables(result), result.warnings)
 
 
 def _irr(label: str, returns: Returns) -> Figure:
@@ -73,7 +73,27 @@ def appraisal_charts(result: EconomicsResult) -> list[Chart]:
     ]
 
 
-def _table(result: EconomicsResult) -> Table:
-    amounts = ("discharged_mwh", "revenue", "costs", "project_cash_flow", "equity_cash_flow", "loan_balance")
-    columns = [Column("Year", str, "year"), *(Column(words(field), number, field) for field in amounts)]
-    return page_table(f"Year by year, {result.currency}", cash_flow_table(result).records(), columns)
+def _tables(result: EconomicsResult) -> list[Table]:
+    year, records = Column("Year", str, "year"), cash_flow_table(result).records()
+    project = [
+        year,
+        Column("Discharged, MWh", number, "discharged_mwh"),
+        Column("Revenue", number, "revenue"),
+        Column("− Costs and tax", number, "costs_without_loan"),
+        Column("+ Residual value", number, "residual_value"),
+        Column("= Project cash flow", number, "project_cash_flow"),
+    ]
+    equity = [
+        year,
+        Column("Project cash flow", number, "project_cash_flow"),
+        Column("+ Loan drawn", lambda repaid: number(max(-repaid, 0)), "loan_repayment"),
+        Column("− Loan repaid", lambda repaid: number(max(repaid, 0)), "loan_repayment"),
+        Column("− Interest", number, "interest_cost"),
+        Column("+ Tax saved by interest", number, "tax_saved_by_interest"),
+        Column("= Equity cash flow", number, "equity_cash_flow"),
+        Column("Loan balance", number, "loan_balance"),
+    ]
+    tables = [page_table(f"The project with no loan, {result.currency}", records, project)]
+    if any(one.loan_balance for one in result.years):
+        tables.append(page_table(f"The owner's cash flow with the loan, {result.currency}", records, equity))
+    return tables

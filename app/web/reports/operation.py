@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from app.engines.studies.storage_operation.result import OperationResult, Totals
 from app.engines.studies.storage_operation.tables import summary_table
+from app.series.table import Table
 from app.web import charts
 from app.web.charts import Chart, Trace, limit, percents
 from app.web.formatting import cell, money, number, percent, words
@@ -15,6 +16,15 @@ from app.web.reports.report import (
     page_table,
     time_axis,
 )
+
+_MONEY = {
+    "energy_revenue": "Energy, net of charging",
+    "demand_charge_saving": "+ Demand charge saved",
+    "heat_revenue": "+ Heat",
+    "wear_cost": "− Wear",
+    "ageing_cost": "− Ageing",
+    "total_revenue": "= Revenue",
+}
 
 
 def describe(result: OperationResult) -> Report:
@@ -49,11 +59,20 @@ def describe(result: OperationResult) -> Report:
         ),
         gap_figure(result.status, result.gap),
     ]
-    rows = [row for row in summary_table(result).records() if row["figure"] in Totals.model_fields]
-    columns = [Column("Item", words, "figure"), Column("Amount", cell, "value")]
-    table = page_table(f"Totals, with money in {currency}", rows, columns)
     drawn = [*_schedule_charts(result), *_plant_charts(result)]
-    return Report(result.name, answer, figures, drawn, [table], result.warnings, result.violations)
+    return Report(result.name, answer, figures, drawn, _tables(result), result.warnings, result.violations)
+
+
+def _tables(result: OperationResult) -> list[Table]:
+    by_figure = {row["figure"]: row for row in summary_table(result).records()}
+    earned = [Column("Item", lambda name: _MONEY[name], "figure"), Column(result.currency, number, "value")]
+    others = [by_figure[name] for name in Totals.model_fields if name not in _MONEY]
+    return [
+        page_table("Gain over the site with no storage", [by_figure[name] for name in _MONEY], earned),
+        page_table(
+            "Other totals", others, [Column("Item", words, "figure"), Column("Amount", cell, "value")]
+        ),
+    ]
 
 
 def _change(what: str, before: str, after: str) -> str:

@@ -1,4 +1,4 @@
-// Dialogs, the upload preview, and pages that keep themselves up to date.
+// Dialogs, and pages that keep themselves up to date.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -60,27 +60,4 @@ async function keepUpToDate() {
   }
 }
 
-function previewUploads(form) {
-  const store = form.querySelector("[value=store]");
-  const understood = byId("understood");
-  const say = (text, kind) =>
-    understood.replaceChildren(Object.assign(document.createElement("p"), { textContent: text, className: kind }));
-  form.addEventListener("input", () => (store.disabled = true));
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    const body = new FormData(form, event.submitter);
-    store.disabled = true;
-    say("Reading the file…", "empty");
-    try {
-      const page = new DOMParser().parseFromString(await fetchText("", { method: "POST", body }), "text/html");
-      const refusal = page.querySelector("main .notice");
-      understood.replaceChildren(...(refusal ? [refusal] : page.body.childNodes));
-      store.disabled = !understood.querySelector("[data-can-store]");
-    } catch (error) {
-      say(`The upload failed: ${error.message}. Sending it again is harmless.`, "notice error");
-    }
-  });
-}
-
-if (byId("upload")) previewUploads(byId("upload"));
 document.addEventListener("DOMContentLoaded", keepUpToDate);

@@ -12,5 +12,6 @@ STUDY = Study(
     example=example.example,
     tables=tables.tables,
     inline_files=files.inline_files,
+    file_fields=files.FILE_FIELDS,
     stored=StoredInput(station_id=lambda backtest: backtest.station_id, attach=record.attach_stored),
 )

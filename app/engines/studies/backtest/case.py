@@ -70,7 +70,7 @@ class BacktestCase(Schema):
         for name, body in series.items() if isinstance(series, dict) else ():
             if isinstance(body, dict) and "file" in body:
                 raise ValueError(
-                    f"series.{name} names a file, which only the command line reads. "
+                    f"series.{name} names a file, which only the command line and the console read. "
                     "Give its values, or name a stored station with station_id"
                 )
         return fields

@@ -6,9 +6,10 @@ import numpy as np
 
 from app.engines.station.config import Station
 from app.engines.studies.backtest.case import kind_of
-from app.engines.studies.study import ReadFile
+from app.engines.studies.case_files import FileReference, from_file, reading
+from app.engines.studies.study import ReadFile, Warn, unwarned
 from app.errors import InvalidInput
-from app.schema import Schema, parse_data
+from app.schema import Notice, Schema, names_a_file, parse_data
 from app.series.files import FileOptions, read_file
 from app.series.grid import from_ms, with_nulls
 from app.series.intake import take_in
@@ -16,36 +17,34 @@ from app.series.kinds import SeriesKind
 from app.series.samples import Samples
 
 _MOST_PIECES = 1_000_000
-
-
-class SeriesFile(FileOptions):
-    file: str
-    """Relative to the case."""
+FILE_FIELDS = {"series.*": FileOptions.model_fields.keys() - {"positive"}}
 
 
 class _WithStation(Schema):
     station: Station
 
 
-def inline_files(fields: Any, read: ReadFile) -> Any:
+def inline_files(fields: Any, read: ReadFile, warn: Warn = unwarned) -> Any:
     """Whatever is malformed is passed on, for the case's own validation to name."""
     series = fields.get("series") if isinstance(fields, dict) else None
     if not isinstance(series, dict):
         return fields
-    named = {name: body for name, body in series.items() if isinstance(body, dict) and "file" in body}
+    named = {name: body for name, body in series.items() if names_a_file(body)}
     if not named:
         return fields
     station = parse_data(_WithStation, {"station": fields.get("station")}).station
     inlined = {}
     for name, body in named.items():
-        try:
-            inlined[name] = _values(station, name, parse_data(SeriesFile, body), read)
-        except InvalidInput as error:
-            raise InvalidInput(error.code, f"series.{name}: {error.detail}", error.context) from None
+        with reading(f"series.{name}", body["file"]):
+            inlined[name], warnings = _values(station, name, parse_data(FileReference, body), read)
+        for warning in warnings:
+            warn(from_file(f"series.{name}", body["file"], warning))
     return {**fields, "series": {**series, **inlined}}
 
 
-def _values(station: Station, name: str, source: SeriesFile, read: ReadFile) -> dict[str, Any]:
+def _values(
+    station: Station, name: str, source: FileReference, read: ReadFile
+) -> tuple[dict[str, Any], list[Notice]]:
     try:
         expected = station.expectation(kind_of(name))
     except ValueError:
@@ -58,7 +57,7 @@ def _values(station: Station, name: str, source: SeriesFile, read: ReadFile) -> 
     # An integral is a total for its own interval, and cannot simply be repeated.
     if step_seconds and not expected.kind.is_measured and name != SeriesKind.FREQUENCY_INTEGRAL_FORECAST:
         samples, step_seconds = _in_equal_spans(samples)
-    return {"issued_at": source.issued_at, **_as_body(samples, step_seconds)}
+    return {"issued_at": source.issued_at, **_as_body(samples, step_seconds)}, intake.report.warnings
 
 
 def _in_equal_spans(spans: Samples) -> tuple[Samples, float]:

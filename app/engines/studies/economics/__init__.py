@@ -30,4 +30,5 @@ STUDY = Study(
     example=example.example_economics,
     tables=tables.economics_tables,
     inline_files=imported.inline_results,
+    file_fields=imported.FILE_FIELDS,
 )

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.engines.studies.study import ReadFile
-from app.errors import InvalidInput
+from app.engines.studies.case_files import reading
+from app.engines.studies.study import ReadFile, Warn, unwarned
 from app.schema import Currency, Fraction, NonNegative, Notice, Number, Positive, Schema, Text
 from app.series.json_text import load_json
 
@@ -31,7 +31,9 @@ class _Run(_Excerpt):
     @classmethod
     def _is_not_a_file_name(cls, data: Any) -> Any:
         if isinstance(data, str):
-            raise ValueError("a file can be named only on the command line; paste the result here instead")
+            raise ValueError(
+                "a file can be named only on the command line or in the console; paste the result"
+            )
         return data
 
 
@@ -150,17 +152,20 @@ class FromOperation(_Source):
     result: OperationRun
 
 
-def inline_results(fields: Any, read_file: ReadFile) -> Any:
-    """Replace a `result` that is a file's name by the JSON in that file."""
+FILE_FIELDS = dict.fromkeys(("revenue.backtest.result", "revenue.operation.result"), ())
+
+
+def inline_results(fields: Any, read_file: ReadFile, _: Warn = unwarned) -> Any:
+    """Replace a `result` that is a file's name, or `{"file": name}`, by the JSON in that file."""
     revenue = fields.get("revenue") if isinstance(fields, dict) else None
     if not isinstance(revenue, dict):
         return fields
     inlined = {}
     for kind in ("backtest", "operation"):
         source = revenue.get(kind)
-        if isinstance(source, dict) and isinstance(name := source.get("result"), str):
-            try:
-                inlined[kind] = {**source, "result": load_json(read_file(name))}
-            except InvalidInput as error:
-                raise InvalidInput(error.code, f"revenue.{kind}.result {name!r}: {error.detail}") from None
+        given = source.get("result") if isinstance(source, dict) else None
+        name = given["file"] if isinstance(given, dict) and given.keys() == {"file"} else given
+        if isinstance(name, str):
+            with reading(f"revenue.{kind}.result", name):
+                inlined[kind] = {**revenue[kind], "result": load_json(read_file(name))}
     return {**fields, "revenue": {**revenue, **inlined}}

@@ -28,9 +28,17 @@ def cash_flow_table(result: EconomicsResult) -> Table:
 
 
 def _flattened(year: Year) -> Record:
-    """Each item of revenue and of cost has a column, and their two totals come last."""
+    """Each item of revenue and of cost has a column, and the totals come last."""
     cells: dict[str, Cell] = {}
     for field, value in year:
         suffix = _ITEM_SUFFIXES.get(field)
         cells |= {f"{item}_{suffix}": amount for item, amount in value} if suffix else {field: value}
-    return cells | {field: sum(dict(getattr(year, field)).values()) for field in _ITEM_SUFFIXES}
+    revenue, costs = (sum(dict(items).values()) for items in (year.revenue, year.costs))
+    # The costs are the owner's, with the loan. The project has no interest, and so pays more income tax.
+    tax_saved = year.equity_cash_flow - year.project_cash_flow + year.costs.interest + year.loan_repayment
+    return cells | {
+        "revenue": revenue,
+        "costs": costs,
+        "tax_saved_by_interest": tax_saved,
+        "costs_without_loan": costs - year.costs.interest + tax_saved,
+    }

@@ -12,4 +12,5 @@ STUDY = Study(
     example=example.example,
     tables=tables.result_tables,
     inline_files=files.inline_tables,
+    file_fields=files.FILE_FIELDS,
 )

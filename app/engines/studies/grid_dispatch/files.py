@@ -5,18 +5,19 @@ from typing import Any
 from pydantic import BaseModel
 
 from app.engines.components.network.network import Bus, Line
-from app.engines.studies.case_files import FileReference
+from app.engines.studies.case_files import FileReference, reading
 from app.engines.studies.grid_dispatch.resources import GridUnit
-from app.engines.studies.study import ReadFile
-from app.errors import InvalidInput, IsdcError
+from app.engines.studies.study import ReadFile, Warn
+from app.errors import InvalidInput
 from app.schema import names_a_file, parse_data
 from app.series.files import read_records
 
 _TEXT_FIELDS = ("name", "bus", "from_bus", "to_bus", "file", "column", "sheet")
 _TABLE_OPTIONS = {"file", "sheet", "decimal", "encoding"}
+FILE_FIELDS = dict.fromkeys(("units", "replacement_units", "network.buses", "network.lines"), _TABLE_OPTIONS)
 
 
-def inline_tables(fields: Any, read_file: ReadFile) -> Any:
+def inline_tables(fields: Any, read_file: ReadFile, _: Warn) -> Any:
     if not isinstance(fields, dict):
         return fields
     fields = _with_tables(fields, "", {"units": GridUnit, "replacement_units": GridUnit}, read_file)
@@ -31,11 +32,8 @@ def _with_tables(
     inlined = dict(fields)
     for field, kind in kinds.items():
         if names_a_file(reference := fields.get(field)):
-            try:
+            with reading(f"{path}{field}", fields[field]["file"]):
                 inlined[field] = _table(reference, field, kind, read_file)
-            except IsdcError as error:
-                detail = f"{path}{field}, from {fields[field]['file']!r}: {error.detail}"
-                raise type(error)(error.code, detail, error.context) from None
     return inlined
 
 

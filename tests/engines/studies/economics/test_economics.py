@@ -261,7 +261,7 @@ def test_an_operation_result_in_a_file_brings_its_revenue_and_its_rainflow_count
 
 
 def test_a_file_that_is_not_json_is_named():
-    with pytest.raises(InvalidInput, match=r"revenue\.backtest\.result 'run\.json'"):
+    with pytest.raises(InvalidInput, match=r"revenue\.backtest\.result, from 'run\.json'"):
         inline_results(
             {"revenue": {"backtest": {"result": "run.json"}}}, lambda _: json.dumps(BACKTEST).encode()[:-1]
         )
