@@ -220,6 +220,9 @@ def _leave_power(b: Block, station: Station, day: _Day, reserves: list[list[Expr
                 b.rules.add(way * economic + kept + max(-largest[k], 0.0) * b.droop <= converter_mw[k])
             if reserves and connection_mw[k] < converter_mw[k]:
                 b.rules.add(way * economic + kept <= connection_mw[k])
+            # As in a plan, economic power in the other direction makes no room to sell more.
+            if not isinstance(kept, int | float):
+                b.rules.add(kept <= min(converter_mw[k], connection_mw[k]))
 
 
 def _keep_endurance(

@@ -78,6 +78,22 @@ def test_reserve_is_sold_delivered_and_paid_for_with_its_energy():
     assert "prices_known_at_gate" in {warning.code for warning in result.warnings}
 
 
+def test_foresight_sells_no_more_than_the_converter_can_deliver():
+    """Charging through the one dear hour would leave a swing of twice the rating, which no order allows."""
+    battery = {"power_mw": 10, "energy_mwh": 40, "ramp_mw_per_step": None}
+    product = {"name": "up", "preset": "nordic-fcr-d-up"}
+    station = station_json(
+        renewable=None, pfr=None, battery=battery, reserves=[product], import_limit_mw=10, tariff=[]
+    )
+    series = {
+        "frequency": (MIDNIGHT, 60, [50.01, 49.99] * 720),
+        "price": (MIDNIGHT, 3600, [100] * 24),
+        "reserve_price.up": (MIDNIGHT, 3600, [0] * 12 + [500] + [0] * 11),
+    }
+    best = backtest(station, series, strategies=["perfect_foresight"]).strategies["perfect_foresight"]
+    assert best.reserve_revenue == pytest.approx(10 * 500)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("month", "without_battery", "optimum"), [("may", 1495.85, 569.57), ("november", 1289.43, 547.37)]
