@@ -18,6 +18,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from app.engines.solver.budget import Deadline, Stopped, out_of_time, relative_gap
 from app.engines.solver.program import Program
 from app.errors import SolverFailure
+from app.series.grid import Mask
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION_EXISTS = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -27,6 +28,8 @@ _STOPPED_EARLY = (
     _Status.kIterationLimit,
     _Status.kObjectiveTarget,
 )
+_Place = highspy.HighsBasisStatus
+_PLACES = np.array([_Place.kLower, _Place.kUpper, _Place.kZero, _Place.kBasic], dtype=object)
 
 Options = Mapping[str, bool | int | float | str]
 Values = NDArray[np.float64]
@@ -233,12 +236,30 @@ def solve_program(
             known = highspy.HighsSolution()
             known.col_value = start[free].tolist()
             highs.setSolution(known)
+        elif presolve == "off" and not integer.any():
+            highs.setBasis(_starting_basis(program, free, binding))
         highs.run()
         if highs.getModelStatus() in (_Status.kOptimal, *_STOPPED_EARLY):
             break
     outcome = _outcome(highs, bool(integer.any()), needs_bound=True)
     values[free] = highs.getSolution().col_value
     return outcome, values
+
+
+def _starting_basis(program: Program, columns: Mask, rows: Mask) -> highspy.HighsBasis:
+    """For the columns and rows that HiGHS was given."""
+    equations, variables = program.defining_entries()
+    is_given = rows[equations]
+    of_columns = np.where(np.isfinite(program.lower), 0, np.where(np.isfinite(program.upper), 1, 2))
+    of_rows = np.full(len(rows), 3)
+    of_columns[variables[is_given]], of_rows[equations[is_given]] = 3, 0
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = (
+        _PLACES[of_columns[columns]].tolist(),
+        _PLACES[of_rows[rows]].tolist(),
+    )
+    basis.valid, basis.alien = True, False
+    return basis
 
 
 def _configured(options: Options) -> highspy.Highs:

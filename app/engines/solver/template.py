@@ -2,8 +2,8 @@
 
 Building and compiling a station's model takes several times as long as solving it. So the model is written
 with placeholders, each of which names how to get its numbers from the data. Every coefficient, side and cost
-must be linear in the placeholders. A solve is then a few array operations and a call of HiGHS. It always
-starts cold, so the result depends on the data alone.
+must be linear in the placeholders. A solve is then a few array operations and a call of HiGHS. It never
+starts from an earlier solve, so the result depends on the data alone.
 """
 
 from collections.abc import Callable, Iterator, Mapping

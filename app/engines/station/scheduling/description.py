@@ -10,7 +10,7 @@ from app.engines.station.scheduling.droop import DroopRange
 from app.engines.station.scheduling.horizon import Horizon
 from app.engines.station.scheduling.margins import Margins
 from app.engines.station.scheduling.optimiser import Decision
-from app.series.grid import Floats, filled
+from app.series.grid import Floats, filled, with_nulls
 
 _STEPS = TypeAdapter(list[Step])
 
@@ -24,31 +24,16 @@ def describe(horizon: Horizon, droop: DroopRange, margins: Margins, decision: De
         **_money(horizon, decision, power),
     }
     table = np.array([column[: grid.count] for column in columns.values()]).round(8) + 0.0
-    rows = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
+    numbers = [with_nulls(column) for column in np.where(np.isfinite(table), table, np.nan)]
     sold = np.maximum(horizon.sold_mw, decision.reserves_mw).tolist()
     names, step_length = [*columns, "start", "price", "renewable_mw", "reserves"], grid.step
     first, last = station.local(grid.start), station.local(grid.end)
     starts = [first + k * step_length for k in range(grid.count)]
     if first.utcoffset() != last.utcoffset():
         starts = list(map(station.local, starts))
-    steps = _STEPS.validate_python(
-        [
-            dict(
-                zip(
-                    names,
-                    (
-                        *row,
-                        starts[k],
-                        case.price[k],
-                        case.renewable_mw[k],
-                        dict(zip(case.reserves, sold[k], strict=True)),
-                    ),
-                    strict=True,
-                )
-            )
-            for k, row in enumerate(rows)
-        ]
-    )
+    reserves = [dict(zip(case.reserves, mw, strict=True)) for mw in sold[: grid.count]]
+    rows = zip(*numbers, starts, case.price, case.renewable_mw, reserves, strict=True)
+    steps = _STEPS.validate_python([dict(zip(names, row, strict=True)) for row in rows])
     return Schedule(
         kind=case.kind,
         date=station.date_of(case.start),

@@ -85,7 +85,7 @@ class Horizon:
         midnights = [
             to_ms(station.day(day + timedelta(days=n)).end) for n in range(3 if self.case.lookahead else 1)
         ]
-        return np.isin(self.grid.edges_ms[1:], midnights)
+        return np.asarray((self.grid.edges_ms[1:, None] == midnights).any(axis=1))
 
     @cached_property
     def decision(self) -> Ints:
