@@ -1,5 +1,6 @@
 """A column of a file as a plain list of numbers, with one for each step of a study."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -18,6 +19,7 @@ from app.series.upload import Upload
 
 _MAX_STEPS = 3_000_000
 _LARGEST = 1e15
+_ANY_KIND = SeriesKind.RENEWABLE_FORECAST
 # One zone for each rule of summer time. A list needs only the order and the spacing of its rows.
 _SUMMER_TIME_RULES = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney"),
@@ -34,6 +36,8 @@ class Wanted:
     step_seconds: float | None
     """None if the list is not by step."""
     currency: str | None = None
+    name: str = "the list"
+    """What messages call it."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,19 @@ class Column:
 
 
 def read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column:
+    def renamed(detail: str) -> str:
+        """The reader speaks of the kind of series that stands in for the list."""
+        kind = wanted.kind or _ANY_KIND
+        return re.sub(rf"(?<= of ){kind}\b|^{kind}(?=:)", lambda _: wanted.name, detail)
+
     try:
-        return _read_column(content, options, wanted)
+        column = _read_column(content, options, wanted)
+        return replace(
+            column, warnings=[Notice(code=n.code, detail=renamed(n.detail)) for n in column.warnings]
+        )
     except InvalidInput as error:
         if error.code != "currency_mismatch":
-            raise
+            raise InvalidInput(error.code, renamed(error.detail), error.context) from None
         detail = "The file names a currency, and the case has none. Set the case's currency."
         if currency := wanted.currency:
             detail = f"The prices are not in {currency}, the case's currency. Convert them, or set unit."
@@ -59,7 +71,7 @@ def read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column:
 def _read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column:
     step_seconds = wanted.step_seconds or 3600
     expected = Expectation(
-        wanted.kind or SeriesKind.RENEWABLE_FORECAST,
+        wanted.kind or _ANY_KIND,
         *(-_LARGEST, _LARGEST),
         currency=wanted.currency or "",
         zone=zone_of("UTC"),
@@ -69,8 +81,8 @@ def _read_column(content: bytes, options: FileOptions, wanted: Wanted) -> Column
     undated = read_undated(content, options, step_seconds, hints)
     upload = _without_empty_end(undated) if undated else _read_dated(content, options, hints)
     if wanted.kind is not SeriesKind.PRICE and any(n.code == "column_chosen" for n in upload.warnings):
-        detail = "The file has several columns of numbers. Set column."
-        raise InvalidInput("ambiguous_column", detail, {"parameter": "column"})
+        # A power may be any of several things. With no kind to go by, the reader asks which column.
+        return _read_column(content, options, replace(wanted, kind=None))
     if wanted.kind is None:
         upload = replace(upload, value=upload.value / (100 if upload.unit == "%" else 1), unit=None)
     step_ms = upload.step_ms or usual_spacing(upload.time) or round(1000 * step_seconds)

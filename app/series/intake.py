@@ -144,7 +144,7 @@ def take_in(upload: Upload, expected: Expectation) -> Intake:
             for i in gaps[:_GAPS_LISTED]
         ],
         file=upload.file,
-        warnings=upload.warnings + remarks + cautions + warnings,
+        warnings=upload.warnings + _milli_warning(upload.unit) + remarks + cautions + warnings,
     )
     # A time of issue that the sender states overrides the file's, so only the newest values are left.
     return Intake(samples, standing, report, None if upload.issued is None or upload.issued_at else accepted)
@@ -244,6 +244,14 @@ def _as_meant(samples: Samples, upload: Upload, expected: Expectation) -> tuple[
             Notice(code="deviation_read", detail=detail)
         ]
     return samples, []
+
+
+def _milli_warning(unit: str | None) -> list[Notice]:
+    """Units are read in capitals or not, but a small m before a capital W is how milliwatts are written."""
+    if not unit or "mW" not in unit:
+        return []
+    detail = f"{unit} was read as {unit.replace('mW', 'MW')}. If milliwatts are meant, set unit to 0.001 W."
+    return [Notice(code="unit_assumed", detail=detail)]
 
 
 def _price_scale_warning(samples: Samples, upload: Upload, expected: Expectation) -> list[Notice]:

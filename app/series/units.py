@@ -42,6 +42,8 @@ _PER_POWER_AND_TIME = re.compile(
     r"(?:([1-9]\d{0,2})[ -]?)?(?:(min)(?:utes?|s)?|h|hrs?|hours?|stunden?)(?=\s*(?:[()\[\]]|$))",
     re.IGNORECASE,
 )
+# In South Asia, a "unit" of electricity is a kWh.
+_RUPEES_PER_UNIT = re.compile(r"(?i)((?<![a-z])(?:rs|inr|pkr|paise)|₹)\.?[ _]?(?:/|per)[ _]?units?\b")
 _RESERVE_PRICE = re.compile(r"(?P<rate>.*w)/(?P<count>[1-9]\d{0,2})?(?P<time>h|min)")
 _IN_LATIN = {
     "萬": "万",
@@ -140,6 +142,7 @@ def looks_per_kwh(prices: Floats) -> bool:
 
 def in_latin(text: str) -> str:
     """Chinese and Russian names of units, and phrases such as "per MW and hour", as symbols."""
+    text = _RUPEES_PER_UNIT.sub(r"\1/kWh", text)
     for pattern, symbol in _IN_LATIN.items():
         text = re.sub(pattern, symbol, text)
     return _PER_POWER_AND_TIME.sub(lambda m: f"/{m[1]}/{m[3] or ''}{'min' if m[4] else 'h'}{m[2]}", text)

@@ -23,6 +23,7 @@ _Sigma = Annotated[float, Field(strict=True, ge=0, le=1e15)]
 FileFormat = Literal["text", "xlsx", "xls", "json", "markup"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+MARKS: tuple[DecimalMark, DecimalMark] = ("point", "comma")
 Label = Literal["start", "end"]
 LABELS = ("start", "end")
 

@@ -179,3 +179,69 @@ def test_dotted_dates_may_begin_with_a_short_year():
     rows = (f"25.03.{day} {hour}:00,1" for day in (14, 15) for hour in (10, 11))
     intake = read("\n".join(["Time,MW", *rows]), "renewable_power")
     assert (next(iter(points(intake))), codes(intake)) == ("2025-03-14 10:00", ["date_order_inferred"])
+
+
+@pytest.mark.parametrize(
+    ("zone", "month", "hour_utc", "is_doubted"),
+    [
+        *(("CET", 6, 8, True), ("MEZ", 6, 8, True), ("EET", 6, 7, True), ("CEST", 1, 9, True)),
+        *(
+            ("CET", 1, 9, False),
+            ("CEST", 6, 8, False),
+            ("CET/CEST", 6, 8, False),
+            ("CET no DST", 6, 9, False),
+        ),
+    ],
+)
+def test_a_zones_name_for_the_other_season_gets_a_warning(zone, month, hour_utc, is_doubted):
+    text = f"Time ({zone}),Price (EUR/MWh)\n2025-{month:02}-17 10:00,80\n2025-{month:02}-17 11:00,90"
+    intake = read(text, zone="Europe/Berlin")
+    assert next(iter(points(intake))) == f"2025-{month:02}-17 {hour_utc:02}:00"
+    assert codes(intake, but=()) == ["timezone_assumed"] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "is_doubted"),
+    [
+        ("Power (mW)", {}, True),
+        ("power_mWh", {}, True),
+        ("Power", {"unit": "mW"}, True),
+        ("power_mw", {}, False),
+    ],
+)
+def test_milliwatts_are_not_taken_for_megawatts_in_silence(header, options, is_doubted):
+    intake = read(f"time,{header}\n2025-06-17 10:00,2\n2025-06-17 11:00,1", "renewable_forecast", **options)
+    assert codes(intake) == ["unit_assumed"] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("name", "per_mwh"),
+    [("Rate (Rs/unit)", 4500), ("Rs. per Unit", 4500), ("₹/unit", 4500), ("paise/unit", 45)],
+)
+def test_a_unit_that_is_priced_in_rupees_is_a_kwh(name, per_mwh):
+    intake = read(f"time,{name}\n2025-06-17 10:00,4.5", currency="INR")
+    assert (intake.samples.value.tolist(), codes(intake)) == ([per_mwh], [])
+
+
+@pytest.mark.parametrize("name", ["Price (EUR/unit)", "EUR per therm", "price_eur_per_t", "€/MMBtu"])
+def test_a_price_per_something_unknown_is_refused(name):
+    assert refusal(f"time,{name}\n2025-06-17 10:00,45").context["parameter"] == "unit"
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "counts"),
+    [
+        ("Time,lead_hour", ["2025-06-17 06:00", "2025-06-17 18:00"], (1, 2, 3)),
+        ("Time,Horizon", ["2025-06-17 06:00"], (0, 15, 30)),
+        ("Date,Hour,Block", [f"2025-06-17,{hour}" for hour in range(24)], (1, 2, 3, 4)),
+    ],
+)
+def test_a_repeated_time_is_blamed_on_the_column_that_counts_its_rows(header, times, counts):
+    rows = [f"{time},{count},{count / 7:.2f}" for time in times for count in counts]
+    text, name = "\n".join([f"{header},Power (MW)", *rows]), header.rpartition(",")[2]
+    error = refusal(text, "renewable_forecast", column="Power")
+    assert f"differ in '{name}'" in error.detail
+    chosen = read(
+        text, "renewable_forecast", column="Power", where=error.context["choices"][1], step_seconds=900
+    )
+    assert chosen.samples.value.tolist() == [round(counts[1] / 7, 2)] * len(times)

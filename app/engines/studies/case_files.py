@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache, partial
+from itertools import chain
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -72,7 +73,10 @@ def _parse(
     if isinstance(fields, dict):
         defaults = {name: part.default for name, part in case_type.model_fields.items()}
         fields = inliner.inline_fields(fields, "", _settings(defaults, Wanted(None, None)))
-    return parse_data(case_type, fields), inliner.warnings
+    case = parse_data(case_type, fields)
+    if isinstance(start := dict(case).get("start"), datetime):
+        inliner.compare_with_case(start)
+    return case, inliner.warnings
 
 
 def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:
@@ -137,7 +141,7 @@ class _Inliner:
         with reading(path, reference["file"]):
             source = parse_data(FileReference, reference)
             content = self.read_file(source.file)
-            column = read_column(content, source, Wanted(kind, wanted.step_seconds, wanted.currency))
+            column = read_column(content, source, replace(wanted, kind=kind, name=path))
         self.warnings += [from_file(path, source.file, warning) for warning in column.warnings]
         if column.start:
             self._compare_starts(path, column.start)
@@ -156,6 +160,17 @@ class _Inliner:
                 self.warnings.append(Notice(code="starts_differ", detail=detail))
                 return
         earlier.append((path, start))
+
+    def compare_with_case(self, start: datetime) -> None:
+        """The case's `start` labels the result, and places its billing periods."""
+        for path, in_file in chain.from_iterable(self._starts.values()):
+            if _differ(start, in_file):
+                detail = (
+                    f"start is {_shown(start)}, but the file of {path} starts at {_shown(in_file)}. "
+                    "Its first row was taken for the case's first step."
+                )
+                self.warnings.append(Notice(code="starts_differ", detail=detail))
+                return
 
 
 def _differ(one: datetime, other: datetime) -> bool:

@@ -14,6 +14,7 @@ from app.series.files.sheet import unreadable
 from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, NO_OFFSET, Stamps
 from app.series.files.time_columns import TimeColumns
 from app.series.files.zones import (
+    ABBREVIATIONS,
     Placed,
     ask_timezone,
     both_passes,
@@ -32,7 +33,7 @@ def shown(wall_ms: int) -> str:
     return str(np.datetime64(int(wall_ms), "ms").astype("M8[m]")).replace("T", " ")
 
 
-def choose_zone(frame: Frame, columns: TimeColumns, header: str, reading: Reading) -> str:
+def choose_zone(frame: Frame, columns: TimeColumns, header: str, days: Ints, reading: Reading) -> str:
     stated, default = reading.options.timezone, reading.default_timezone
     found = ((text, *zones_named_in(text)) for text in _about_zone(frame, header))
     text, zones, rest = next((entry for entry in found if entry[1]), (header, [], ""))
@@ -56,7 +57,20 @@ def choose_zone(frame: Frame, columns: TimeColumns, header: str, reading: Readin
         reading.warn(
             "timezone_assumed", f"{cause}, and the times were read in {zone}. Set timezone if that is wrong."
         )
+    check_season(text, zone, days, reading)
     return zone
+
+
+def check_season(text: str, zone: str, days: Ints, reading: Reading) -> None:
+    """A bare CET in June may be the clock's time, or UTC+01:00. So may a CEST in January be UTC+02:00."""
+    names = {word.upper() for word in words.LETTERS.findall(words.apart(text))} & ABBREVIATIONS.keys()
+    if len(names) != 1:
+        return
+    name, noons = names.pop(), np.arange(days.min(), days.max() + 1) * DAY_MS + 12 * HOUR_MS
+    if (noons - both_passes(noons, zone_of(zone))[0] != ABBREVIATIONS[name] * MINUTE_MS).any():
+        fixed = f"UTC{ABBREVIATIONS[name] // 60:+03}:00"
+        detail = f"{name} is {fixed}, but the times were read in {zone}, whose clocks differ on these dates."
+        reading.warn("timezone_assumed", f"{detail} Set timezone to {zone} or to {fixed}.")
 
 
 def _about_zone(frame: Frame, header: str) -> Iterator[str]:

@@ -88,7 +88,7 @@ def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
             skipped_rows=skipped_rows,
         ),
     ).where(keep)
-    upload = upload.where(first_of_each_time(upload, rows.where(keep), frame, columns, reading))
+    upload = upload.where(first_of_each_time(upload, rows.where(keep), frame, times, columns, reading))
     return replace(upload, warnings=reading.notices(), rejected=reading.rejected)
 
 

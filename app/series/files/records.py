@@ -12,11 +12,10 @@ from app.series.files.options import FileOptions
 from app.series.files.reader import open_sheets
 from app.series.files.reading import Reading
 from app.series.files.sheet import Sheet, unreadable
-from app.series.upload import Upload, ask, quoted
+from app.series.upload import MARKS, Upload, ask, quoted
 
 Record = dict[str, str | float]
 _MAX_ROWS = 20_000
-_MARKS = (".", ",")
 
 
 def read_records(
@@ -75,11 +74,11 @@ def _numbers(texts: list[str], stated: str | None, separator: str | None) -> dic
     is_read = ~np.isnan(values)
     fitting = [column for column in (0, 1) if is_read[:, column].sum() == is_read.sum(axis=0).max()]
     if stated:
-        fitting = [_MARKS.index(stated)]
+        fitting = [MARKS.index(stated)]
     elif separator == "," and not any("," in text for text in texts):
         fitting = [0]
     for place in np.flatnonzero(is_read.all(axis=1) & (values[:, fitting[0]] != values[:, fitting[-1]])):
-        raise ask("ambiguous_decimal", f"{quoted(texts[place])} can be read in two ways.", "decimal", _MARKS)
+        raise ask("ambiguous_decimal", f"{quoted(texts[place])} can be read in two ways.", "decimal", MARKS)
     return {
         text: value
         for text, value in zip(texts, values[:, fitting[0]].tolist(), strict=True)

@@ -5,16 +5,19 @@ import numpy as np
 from app.errors import InvalidInput
 from app.series.files.columns import ValueColumns
 from app.series.files.frame import Frame
+from app.series.files.numbers import read_numbers
 from app.series.files.reading import Reading
 from app.series.files.scan import Mask, Scan
+from app.series.files.sheet import cell
+from app.series.files.time_columns import TimeColumns
 from app.series.files.zones import ask_timezone, may_be_clock_change
 from app.series.grid import Ints, from_ms
 from app.series.intake import usual_spacing
-from app.series.upload import Upload, ask
+from app.series.upload import Upload, ask, quoted
 
 
 def first_of_each_time(
-    upload: Upload, scan: Scan, frame: Frame, columns: ValueColumns, reading: Reading
+    upload: Upload, scan: Scan, frame: Frame, times: TimeColumns, columns: ValueColumns, reading: Reading
 ) -> Mask:
     """Which rows to keep. In a log, a few rows that contradict an earlier one are left out."""
     time, value, keep = upload.time, upload.value, np.ones(len(upload.time), bool)
@@ -41,6 +44,13 @@ def first_of_each_time(
     if upload.timezone and _repeats_an_hour(time[order[is_repeat]], time):
         cause = f"{next(faults)} The clocks may have gone back then, but not in {upload.timezone}."
         raise ask_timezone("conflicting_values", cause, upload.timezone)
+    if not is_few and (column := _counting_column(frame, times, columns)) is not None:
+        cause = f"{next(faults)} The rows of one time differ in {quoted(frame.name(column))}."
+        advice = (
+            "If it counts on from that time, give each row its own time. If it marks a series, set where."
+        )
+        choices = (frame.condition(columns.where | {column: text}) for text in frame.cells(column))
+        raise ask("conflicting_values", cause, "where", dict.fromkeys(choices), advice)
     if not is_few:
         is_rounded = usual_spacing(time) == 60_000 and is_repeat.mean() > 0.6
         hint = " The times may have lost their seconds, as when a spreadsheet saves them." * bool(is_rounded)
@@ -65,6 +75,27 @@ def _series(scan: Scan, one: Ints, other: Ints, frame: Frame, columns: ValueColu
         needed = fewer if differs[:, fewer].any(axis=1).sum() == differs.any(axis=1).sum() else needed
     found = ({columns.keys[k]: label[k] for k in needed} for label in labels[np.unique(scan.key)])
     return list(dict.fromkeys(frame.condition(columns.where | condition) for condition in found))
+
+
+def _counting_column(frame: Frame, times: TimeColumns, columns: ValueColumns) -> int | None:
+    """One that numbers the rows of each time in even steps, as hours ahead or the blocks of an hour do."""
+    same_time: dict[tuple[str, ...], list[list[str]]] = {}
+    for _, cells in frame.sample:
+        same_time.setdefault(tuple(cell(cells, i) for i in (*times.start, *columns.where)), []).append(cells)
+    fullest = max(same_time.values(), key=len)
+    for column in columns.other_numbers:
+        counts = read_numbers([cell(cells, column) for cells in fullest]).values[:, 0]
+        steps = np.diff(np.sort(counts))
+        starts_again = len(same_time) == 1 or len(set(frame.cells(column))) <= len(frame.sample) / 2 + 1
+        if (
+            len(steps)
+            and starts_again
+            and steps[0] > 0
+            and (steps == steps[0]).all()
+            and not (counts % 1).any()
+        ):
+            return column
+    return None
 
 
 def _repeats_an_hour(repeated: Ints, time: Ints) -> bool:

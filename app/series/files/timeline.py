@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.series.files import words
-from app.series.files.clocks import Clocks, choose_zone, shown
+from app.series.files.clocks import Clocks, check_season, choose_zone, shown
 from app.series.files.columns import ask_column
 from app.series.files.dates import NO_DAY, Days, day_numbers
 from app.series.files.frame import Frame
@@ -47,7 +47,9 @@ def build_timeline(frame: Frame, columns: TimeColumns, scan: Scan, days: Days, r
     options, header = reading.options, " ".join(frame.names[i] for i in columns.start)
     start, end = _with_offsets(scan.start, scan.end)
     is_local = bool((start["offset"] == NO_OFFSET).any())
-    timezone = choose_zone(frame, columns, header, reading) if is_local else reading.default_timezone
+    timezone = (
+        choose_zone(frame, columns, header, days.number, reading) if is_local else reading.default_timezone
+    )
     clocks = Clocks(start, scan.row, scan.has_value, timezone)
     step_ms = round(options.step_seconds * 1000) if options.step_seconds else None
     periods = read_periods(frame, columns, scan, start, reading)
@@ -233,5 +235,7 @@ def _issued(
         reading.warn(
             "timezone_assumed", f"{quoted(header)} was read in {zone}. Set timezone if that is wrong."
         )
+    elif is_local.any() and named and (day != NO_DAY).any():
+        check_season(header, zone, day[day != NO_DAY], reading)
     local = existing_instants(wall, zone_of(zone))[1]
     return np.where(is_local, local, wall - issue["offset"].astype(np.int64) * MINUTE_MS)

@@ -93,6 +93,8 @@ def unit_in(header: str, priced: bool) -> NamedUnit:
     if len({measure.lower() for measure in measures}) > 1:
         return NamedUnit(doubt=f"it names both {measures[0]} and {measures[-1]}")
     measure = next(iter(measures), None)
+    if priced and not measure and (per := re.search(rf"{_MARK}{_PER} ?(\w+)", rest, re.IGNORECASE)):
+        return NamedUnit(doubt=f"a price per {per[1]!r} may not be per MWh")
     moneys.sort(key=lambda match: not (bracket and bracket.start() <= match.start() < bracket.end()))
     money, doubt = _money(moneys, measure) if moneys else _unknown_money(text)
     return NamedUnit(measure, money, doubt, _beside(rest.replace(money or _MARK, _MARK)))

@@ -27,10 +27,9 @@ from app.series.units import (
     require_hours,
     stored_unit,
 )
-from app.series.upload import DecimalMark, ask, quoted
+from app.series.upload import MARKS, DecimalMark, ask, quoted
 
 _MISSING_CODES = (-999.0, -9999.0, -99999.0, -999999.0, -999.9, -9999.9, 9999.0, 99999.0, 999999.0)
-_MARKS: tuple[DecimalMark, DecimalMark] = ("point", "comma")
 _DEAR = {"EUR", "GBP", "CHF", "USD", "CAD", "AUD", "NZD", "CNY"}
 """In these currencies, a usual price of over 2,000 per MWh suggests cents."""
 
@@ -186,8 +185,8 @@ def choose_decimal(
     reading: Reading,
 ) -> DecimalMark:
     """`plausible` is the range that the values can have, in the file's unit."""
-    misfits = dict(zip(_MARKS, (np.isnan(scan.values) & scan.has_value[:, None]).sum(axis=0), strict=True))
-    mark = reading.options.decimal or min(_MARKS, key=misfits.__getitem__)
+    misfits = dict(zip(MARKS, (np.isnan(scan.values) & scan.has_value[:, None]).sum(axis=0), strict=True))
+    mark = reading.options.decimal or min(MARKS, key=misfits.__getitem__)
     if misfits[mark]:
         row, text = scan.examples[f"not {mark}"]
         fault = f"Row {row}: {quoted(text)} is not a number with a decimal {mark}."
@@ -208,10 +207,10 @@ def choose_decimal(
             f"{quoted(text)} was read as {both[0, fit.argmax()]:g}, since the other reading is out of range."
         )
         reading.warn("decimal_inferred", f"{detail} Set decimal to change that.")
-        return _MARKS[fit.argmax()]
+        return MARKS[fit.argmax()]
     cause = f"Row {row}: the mark in {quoted(text)} may be for decimals or for thousands."
     advice = f"Set decimal to point for {both[0, 0]:g}, or to comma for {both[0, 1]:g}."
-    raise ask("ambiguous_decimal", cause, "decimal", _MARKS, advice)
+    raise ask("ambiguous_decimal", cause, "decimal", MARKS, advice)
 
 
 def _other(mark: DecimalMark) -> DecimalMark:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
+from app.cli.studies import run as run_study
 from app.engines.studies.case_files import parse_case
 from app.engines.studies.registry import STUDIES
 from app.errors import InvalidInput
@@ -191,3 +192,47 @@ def test_the_api_refuses_a_file_that_exists(api, tmp_path, field):
     problem = api.refused("POST", "/studies/storage-operation", 422, json=case)
     assert problem["detail"].startswith(field)
     assert "A file is not read here" in problem["detail"]
+
+
+@pytest.mark.parametrize(("start", "expected"), [("2025-01-15T01:00+01:00", 0), ("2025-07-01T00:00Z", 1)])
+def test_a_start_that_contradicts_a_files_dates_gets_a_warning(start, expected):
+    content = timed("EUR/MWh", [10, 20]).replace("Time", "Time (UTC)").encode()
+    _, warnings = parse_case(
+        OPERATION, SITE | {"start": start, "price_per_mwh": {"file": "a"}}, lambda _: content
+    )
+    assert [warning.detail[:25] for warning in warnings] == ["start is 2025-07-01 00:00"] * expected
+
+
+@pytest.mark.parametrize("field", ["load_mw", "import_limit_mw"])
+@pytest.mark.parametrize(("header", "values"), [("Hz", [50, 50]), ("MW", ["", ""])])
+def test_a_refusal_names_the_cases_field_and_no_kind_of_series(field, header, values):
+    fields = SITE | {"price_per_mwh": [1, 2], field: {"file": "a"}}
+    with pytest.raises(InvalidInput, match=f" of {field}") as refusal:
+        parse_case(OPERATION, fields, lambda _: timed(header, values).encode())
+    assert not {"renewable_forecast", "export_limit"} & set(refusal.value.detail.replace(".", " ").split())
+
+
+def test_a_powers_column_is_asked_for_with_its_choices():
+    fields = SITE | {"price_per_mwh": [1, 2], "load_mw": {"file": "a"}}
+    with pytest.raises(InvalidInput) as refusal:
+        parse_case(OPERATION, fields, lambda _: b"Wind (MW),Temperature (\xc2\xb0C)\n1,5\n2,6\n")
+    assert refusal.value.context["choices"] == ["Wind (MW)", "Temperature (°C)"]
+
+
+def test_rows_left_out_of_a_backtests_file_are_told_in_its_result(tmp_path, capsys):
+    case = STUDIES["backtest"].example().model_dump(mode="json") | {"strategies": ["pfr_only"]}
+    start, values = (
+        datetime.fromisoformat(case["series"]["frequency"]["start"]),
+        case["series"]["frequency"]["values"],
+    )
+    rows = [f"{start + timedelta(minutes=k)},{'5O.01' if k == 7 else hz}\n" for k, hz in enumerate(values)]
+    (tmp_path / "hz.csv").write_text("time,Frequency (Hz)\n" + "".join(rows))
+    case["series"]["frequency"] = {"file": "hz.csv"}
+    (tmp_path / "case.json").write_text(json.dumps(case))
+
+    run_study("backtest", tmp_path / "case.json")
+
+    warning = json.loads(capsys.readouterr().out)["warnings"][0]
+    assert warning["detail"].startswith(
+        "series.frequency, from 'hz.csv': 1 of 2,880 rows were left out. Row 9"
+    )

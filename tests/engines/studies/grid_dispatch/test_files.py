@@ -99,3 +99,12 @@ LINES = csv(TABLES["lines"])
 def test_a_faulty_table_is_refused_with_its_file_and_row(lines, options, message):
     with pytest.raises(InvalidInput, match=message):
         read({"lines": lines}, lines={"file": "lines", **options})
+
+
+def test_a_tables_decimal_mark_is_asked_for_and_can_be_given():
+    lines = "name;from_bus;to_bus;reactance_pu\na;01;2.5;1,125\nb;2.5;3;1,125\n"
+    with pytest.raises(InvalidInput) as refusal:
+        read({"lines": lines})
+    assert refusal.value.context["choices"] == ["point", "comma"]
+    case = read({"lines": lines}, lines={"file": "lines", "decimal": "comma"})
+    assert case.network.lines[0].reactance_pu == 1.125
