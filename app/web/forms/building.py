@@ -86,7 +86,7 @@ class _Builder:
         constants = {key: one["const"] for key, one in properties.items() if "const" in one}
         fields = [
             self.field(key, one, key in part.get("required", ()), joined(path, key), within)
-            for key, one in properties.items()
+            for key, one in sorted(properties.items(), key=lambda item: item[0] != "name")
             if key not in constants
         ]
         from_presets = {key for one in fields for preset in one.presets.values() for key in preset}
@@ -156,7 +156,7 @@ class _Builder:
                 return Entry("number")
             case "string":
                 kind: Any = part["format"] if part.get("format") in ("date", "date-time") else "text"
-                return Entry(kind, self.adjustments.suggestions.get(path, ()), wording.EXAMPLES.get(kind, ""))
+                return Entry(kind, self.adjustments.suggestions.get(path, ()), wording.PATTERNS.get(kind, ""))
             case "array" if part.get("items"):
                 return self._list(part["items"], f"{path}.*", within)
             case "object" if "properties" in part:

@@ -18,7 +18,7 @@ Texts = dict[str, list[str]]
 GAP = "-"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _BETWEEN_VALUES = re.compile(r" *[;\t\n] *| +")
-_FLAGS = {"yes": True, "no": False}
+_FLAGS = {"true": True, "false": False, "yes": True, "no": False}
 # A browser is slow to lay out more than this, and nobody edits that much by hand.
 _MOST_ROWS, _MOST_VALUES = 200, 40_000
 
@@ -82,11 +82,11 @@ class Entry(OneInput):
     macro = "entry"
     kind: Literal["text", "number", "flag", "date", "date-time"]
     suggestions: Sequence[str] = ()
-    example: str = ""
+    pattern: str = ""
 
     def write(self, value: Any) -> str:
         if isinstance(value, bool):
-            return "yes" if value else "no"
+            return json.dumps(value)
         if self.kind == "date-time":
             return re.sub(r"T(\d\d:\d\d)(:00(?![.\d]))?", r" \1", str(value)).replace("Z", "+00:00")
         return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -209,7 +209,7 @@ class Field:
         shown = self.control.inner if isinstance(self.control, Source) else self.control
         if isinstance(shown, OneInput) and self.default is not None and self.empty_is_default:
             return shown.write(self.default)
-        return shown.example if isinstance(shown, Entry) else ""
+        return shown.pattern if isinstance(shown, Entry) else ""
 
     def read(self, reading: Reading, name: str, path: str) -> Any:
         reading.places[path] = name, self.label

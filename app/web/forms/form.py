@@ -123,6 +123,10 @@ class Draft:
         control = next((one.control for one in self.root.fields if one.key == key), None)
         return dict(control.options).get(choice, choice) if isinstance(control, Choice) else choice
 
+    def reworded(self, text: str) -> str:
+        """A warning, with the model's own fields called by their labels."""
+        return wording.message(text, {one.key: one.label for one in self.root.fields})
+
     def is_faulty(self, name: str) -> bool:
         """Whether this section holds a fault, and so must be unfolded."""
         return any(faulty == name or faulty.startswith((f"{name}.", f"{name}:")) for faulty in self.faults)

@@ -6,7 +6,7 @@ from typing import Any
 
 from app.web.formatting import words
 
-EXAMPLES = {"date-time": "2025-06-01 11:00+08:00"}
+PATTERNS = {"date-time": "YYYY-MM-DD hh:mm+hh:mm"}
 
 # Names that do not say enough by themselves. A model can give a field a `title` of its own instead.
 _LABELS = {
@@ -16,7 +16,9 @@ _LABELS = {
     "droop_max": "Highest droop coefficient",
     "nominal_hz": "Nominal frequency, Hz",
     "min_hz": "Lowest frequency, Hz",
-    "min_mw": "Lowest output, MW",
+    "min_mw": "Lowest power, MW",
+    "per_mw": "Per MW",
+    "per_mwh": "Per MWh",
     "max_mw": "Highest power, MW",
     "timezone": "Time zone",
     "pfr": "Primary frequency regulation",
@@ -39,7 +41,7 @@ _REWORDINGS = {
     r"^Input should be a valid integer.*": "Must be a whole number",
     r"^Input should be a valid boolean.*": "Must be yes or no",
     r"^Input should (be a valid datetime|have timezone info).*": (
-        f"Give the date, the time and its offset from UTC, as in {EXAMPLES['date-time']}"
+        "Give the date, the time and its offset from UTC, as in 2025-06-01 11:00+08:00"
     ),
     r"^Input should be a valid date\b.*": "Must be a date, such as 2025-06-01",
     r"^\w+ should have at (least|most) (\d+) items?.*": r"Give at \1 \2",
@@ -94,8 +96,9 @@ def first_named(detail: str, labels: Mapping[str, str]) -> str | None:
 
 
 def _is_field(name: re.Match[str], labels: Mapping[str, str]) -> bool:
-    """A plain word such as "battery" is taken for a field only where it leads the sentence."""
-    return name[0] in labels and (name.start() == 0 or not name[0].isalpha())
+    """A plain word such as "battery" is taken for a field only where it leads, or follows "set"."""
+    before = name.string[: name.start()].lower()
+    return name[0] in labels and (not before or before.endswith(("set ", "check ")) or not name[0].isalpha())
 
 
 def _quoted(text: str) -> str:

@@ -22,6 +22,7 @@ from app.web.reports.report import (
 
 _Axis = tuple[Positions, str]
 _IMPORTS, _UNSERVED = "#2a9d9f", "#b00020"
+_ITEMS = {"curtailment": "Curtailment, and wind lost in storage"}
 
 
 def describe(result: GridResult) -> Report:
@@ -71,11 +72,12 @@ def _charts(result: GridResult, time: _Axis) -> Iterator[Chart]:
         if result.battery or result.frequency:
             title = "The battery's settings" if result.battery else f"Settings of {name}"
             yield Chart(title, *time, "MW/Hz or MW·s/Hz", settings, decimals=1)
-    prices = [
-        step("Energy", result.prices.energy_per_mwh, charts.PRICE),
-        step("Spinning reserve", result.prices.spinning_per_mwh, charts.GREEN),
-        step("SFR", result.prices.sfr_per_mwh, charts.PURPLE),
+    of_reserves = [
+        ("Spinning reserve", result.prices.spinning_per_mwh, charts.GREEN),
+        ("SFR", result.prices.sfr_per_mwh, charts.PURPLE),
     ]
+    prices = [step("Energy", result.prices.energy_per_mwh, charts.PRICE)]
+    prices += [step(name, per_mwh, shade) for name, per_mwh, shade in of_reserves if any(per_mwh)]
     yield Chart("Marginal prices", *time, f"{result.currency}/MWh", prices)
     if result.budget_sweep:
         sweep = sorted(result.budget_sweep, key=lambda one: one.budget)
@@ -147,7 +149,10 @@ def _tables(result: GridResult) -> list[Table]:
     costs = costs_table(result)
     item, cost = costs.columns
     paid = [row for row in costs.records() if round(row[cost]) or row[item] == "total"]
-    columns = [Column("Item", words, item), Column(result.currency, number, cost)]
+    columns = [
+        Column("Item", lambda name: _ITEMS.get(name) or words(name), item),
+        Column(result.currency, number, cost),
+    ]
     network = grid_network.tables(result.network, result.currency) if result.network else []
     return [*network, *_variants(result), page_table("Cost by item", paid, columns)]
 

@@ -36,12 +36,14 @@ def network_charts(network: NetworkResult, currency: str, time: tuple[Positions,
     for title, loadings in _loadings(network):
         names = list(loadings)[: _AS_BARS if is_one_step else _IN_A_CHART]
         note = f"The {len(names)} most loaded of {len(loadings)} lines." if len(names) < len(loadings) else ""
+        span = (0.0, 105 * max(1.0, _peak(loadings[names[0]])))
         if is_one_step:
             bars = Trace("Loading", percents([loadings[name][0] for name in names]), charts.BLUE, "bar")
-            yield Chart(title, names, "Line", "% of the limit", [bars], note, decimals=1)
+            yield Chart(title, names, "Line", "% of the limit", [bars], note, decimals=1, y_range=span)
         else:
             traces = [step(name, percents(loadings[name]), charts.colour(k)) for k, name in enumerate(names)]
-            yield Chart(title, *time, "% of the limit", [*traces, limit("Limit", 100.0)], note, decimals=1)
+            traces.append(limit("Limit", 100.0))
+            yield Chart(title, *time, "% of the limit", traces, note, decimals=1, y_range=span)
     prices = {name: bus.price_per_mwh for name, bus in network.buses.items()}
     names = _extremes(network, _AS_BARS if is_one_step else _IN_A_CHART)
     note = f"The dearest and the cheapest of {len(prices)} buses." if len(names) < len(prices) else ""
