@@ -1,10 +1,10 @@
 """A series as it arrives: the two JSON forms, and the arrays that every reader produces."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from itertools import islice
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +69,18 @@ class FileReading(Schema):
 
 
 @dataclass(frozen=True)
-class Upload:
+class Columns:
+    """Each field that is an array has an entry for each row."""
+
+    def where(self, keep: NDArray[np.bool_]) -> Self:
+        if keep.all():
+            return self
+        given = {one.name: getattr(self, one.name) for one in fields(self)}
+        return replace(self, **{name: v[keep] for name, v in given.items() if isinstance(v, np.ndarray)})
+
+
+@dataclass(frozen=True)
+class Upload(Columns):
     """Times in any order, and values in the sender's unit with NaN where one is missing."""
 
     time: Ints
@@ -90,10 +101,6 @@ class Upload:
     """Each value's own time of issue, if the upload holds versions of a forecast."""
     rejected: int = 0
     """Bad rows that the reader has left out."""
-
-    def where(self, keep: NDArray[np.bool_]) -> "Upload":
-        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return self if keep.all() else replace(self, **{name: array[keep] for name, array in arrays.items()})
 
 
 class Point(Schema):

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 PRICES = "Time,North (CNY/kWh),South (CNY/kWh)\n01/02/2025 00:00,0.1,0.5\n01/02/2025 01:00,0.4,0.5\n"
 _QUICKER = {
     "backtest": {"strategies": ["pfr_only", "paper_das"]},
-    "market-bidding": {"bidding": {"grid_steps": 2}},
+    "market-bidding": {"mode": "price_taker"},
 }
 
 

@@ -1,11 +1,10 @@
 """A download that broke off in its last line, where 15 may be what is left of 153.25."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 
 from app.series.files.reading import Reading
-from app.series.files.sheet import Chunk, Sheet, unreadable
+from app.series.files.sheet import unreadable
 from app.series.files.stamps import stamp_form
 from app.series.upload import quoted
 
@@ -13,7 +12,19 @@ _TAIL_BYTES = 1 << 16
 _FIGURES = re.compile(r"\d[-+\d.,:/ TZ]*")
 
 
-def cut_line(content: bytes, encoding: str, split: Callable[[str], list[str]]) -> str | None:
+def cut_line(
+    content: bytes, encoding: str, split: Callable[[str], list[str]], reading: Reading
+) -> str | None:
+    """The line to leave out. A log loses only that, however short the log is. Any other file is refused."""
+    if (line := _broken_line(content, encoding, split)) is None:
+        return None
+    reading.cut_row = f"The last row, {quoted(line)}, is not complete, so the file seems to be cut off."
+    if not reading.is_log:
+        raise unreadable(f"{reading.cut_row} Fetch it again. If the row is whole, end it with a line break.")
+    return line
+
+
+def _broken_line(content: bytes, encoding: str, split: Callable[[str], list[str]]) -> str | None:
     """The last line, if it is data with no line break, and lacks a cell or a closing quotation mark."""
     # The first bytes tell the byte order, and a character has up to four.
     tail = content[:4] + content[max((len(content) - _TAIL_BYTES) // 4 * 4, 4) :]
@@ -29,23 +40,3 @@ def cut_line(content: bytes, encoding: str, split: Callable[[str], list[str]]) -
     rows = [row for row in before if any(map(_FIGURES.match, row))] or before
     is_short = len(cells) < min(map(len, rows)) or (last.count('"') % 2 and cells[-1][:1].isdigit())
     return last if is_data and is_short else None
-
-
-def without_cut_line(sheet: Sheet, reading: Reading) -> Sheet:
-    """A log loses only that row, however short the log is. Any other file is refused."""
-    if sheet.cut_line is None:
-        return sheet
-    fault = f"The last row, {quoted(sheet.cut_line)}, is not complete, so the file seems to be cut off."
-    if not reading.is_log:
-        raise unreadable(f"{fault} Fetch it again. If the row is whole, end it with a line break.")
-    reading.cut_row = fault
-    if (first := next(sheet.rest, None)) is None:
-        return replace(sheet, head=sheet.head[:-1])
-    return replace(sheet, rest=_without_last_row(first, sheet.rest))
-
-
-def _without_last_row(chunk: Chunk, rest: Iterator[Chunk]) -> Iterator[Chunk]:
-    for following in rest:
-        yield chunk
-        chunk = following
-    yield Chunk(list(chunk)[:-1])

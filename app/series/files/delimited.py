@@ -9,6 +9,7 @@ from itertools import chain, islice
 
 from app.series.files.cut_off import cut_line
 from app.series.files.numbers import is_number
+from app.series.files.reading import Reading
 from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, EvenChunk, Row, Sheet, too_large, unreadable
 from app.series.files.stamps import stamp_form
 
@@ -23,7 +24,7 @@ _DATED_LINE = re.compile(r'[\r\n]"?\d+[-/.]\d+[-/.]\d+')
 _SAMPLE_CHARACTERS, _BLOCK_CHARACTERS = 1 << 20, 1 << 19
 
 
-def read_delimited(content: bytes, encoding: str) -> Sheet:
+def read_delimited(content: bytes, encoding: str, reading: Reading) -> Sheet:
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS:
         raise too_large(f"The file has over {MAX_ROWS:,} rows.")
 
@@ -32,13 +33,14 @@ def read_delimited(content: bytes, encoding: str) -> Sheet:
 
     start = lines().read(_SAMPLE_CHARACTERS).splitlines()
     separator = _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
-    cut = cut_line(content, encoding, lambda line: _split(line, separator))
+    named = {"encoding": encoding, "separator": _SPACE if separator in _SPLIT else separator}
+    if cut := cut_line(content, encoding, lambda line: _split(line, separator), reading):
+        content, encoding = content.decode(encoding, "replace").removesuffix(cut).encode(), "utf-8"
     if separator in _SPLIT:
         rows = ((number, _split(line, separator)) for number, line in enumerate(lines(), 1))
-        return Sheet.of("text", rows, encoding=encoding, separator=_SPACE, cut_line=cut)
+        return Sheet.of("text", rows, **named)
     records = _Records(lines(), separator)
-    sheet = Sheet.of("text", records.rows(records.text), encoding=encoding, separator=separator)
-    return replace(sheet, rest=records.chunks(), cut_line=cut)
+    return replace(Sheet.of("text", records.rows(records.text), **named), rest=records.chunks())
 
 
 def _separator(lines: list[str]) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from app.errors import InvalidInput
 from app.series.files.archive import unzipped
 from app.series.files.columns import choose_values, folded, matching
-from app.series.files.cut_off import without_cut_line
 from app.series.files.dates import resolve_days
 from app.series.files.delimited import read_delimited
 from app.series.files.e_format import is_e_file, read_e_file
@@ -41,20 +40,19 @@ def read_file(
     content: bytes, options: FileOptions, default_timezone: str, *, expected: Expectation | None = None
 ) -> Upload:
     """Read one series. With `expected`, the kind and its range also help to settle column, unit and mark."""
-    content, options = unzipped(content, options)
     reading = Reading(options, default_timezone, expected)
     sheets = open_sheets(content, reading)
     return sheets if isinstance(sheets, Upload) else read_sheets(sheets, reading)
 
 
 def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
-    frame = lengthened(_choose_frame([without_cut_line(sheet, reading) for sheet in sheets], reading))
+    frame = lengthened(_choose_frame(sheets, reading))
     times = choose_times(frame, reading)
     require_date(frame, times)
     columns = choose_values(frame, times.taken, times.every, reading)
     time_name = ", ".join(filter(None, (frame.names[i] for i in times.start))) or frame.name(times.start[0])
     rows, days = resolve_days(scan(frame, times, columns, reading), time_name, reading)
-    skipped_rows = len(rows.skipped) + (0 if frame.sheet.format == "json" else len(frame.titles))
+    skipped_rows = rows.skipped + (0 if frame.sheet.format == "json" else len(frame.titles))
     # A note below the table says as much as one above it.
     frame = replace(frame, titles=[*frame.titles, *rows.footers])
     timeline = build_timeline(frame, times, rows, days, reading)
@@ -93,8 +91,23 @@ def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
 
 
 def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:
+    """All of the file's sheets, or the one that is asked for."""
+    content, options = unzipped(content, reading.options)
+    sheets = _decoded(content, options, reading)
+    if isinstance(sheets, Upload) or not options.sheet:
+        return sheets
+    if named := [sheet for sheet in sheets if folded(sheet.name or "") == folded(options.sheet)]:
+        return named
+    raise no_such_sheet(options.sheet, sheets)
+
+
+def no_such_sheet(wanted: str, sheets: list[Sheet]) -> InvalidInput:
+    names = [sheet.name for sheet in sheets if sheet.name]
+    return ask("ambiguous_sheet", f"The file has no sheet {quoted(wanted)}.", "sheet", names)
+
+
+def _decoded(content: bytes, options: FileOptions, reading: Reading) -> Upload | list[Sheet]:
     """By what the file holds. Its name and its media type are too often wrong."""
-    options = reading.options
     if is_workbook(content):
         return read_workbook(content, options.sheet)
     for start, what in _NOT_TABLES.items():
@@ -108,15 +121,10 @@ def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:
         return read_markup(content, encoding)
     if is_e_file(opening):
         return read_e_file(content, encoding, reading)
-    return [read_delimited(content, encoding)]
+    return [read_delimited(content, encoding, reading)]
 
 
 def _choose_frame(sheets: list[Sheet], reading: Reading) -> Frame:
-    if wanted := reading.options.sheet:
-        names = [sheet.name for sheet in sheets if sheet.name]
-        sheets = [sheet for sheet in sheets if folded(sheet.name or "") == folded(wanted)]
-        if not sheets:
-            raise ask("ambiguous_sheet", f"The file has no sheet {quoted(wanted)}.", "sheet", names)
     frames = [frame for sheet in sheets if (frame := find_frame(sheet, reading))]
     if not frames:
         raise _no_table(sheets)

@@ -9,7 +9,7 @@ import numpy as np
 from app.series.files.columns import folded
 from app.series.files.numbers import read_numbers
 from app.series.files.options import FileOptions
-from app.series.files.reader import open_sheets
+from app.series.files.reader import no_such_sheet, open_sheets
 from app.series.files.reading import Reading
 from app.series.files.sheet import Sheet, unreadable
 from app.series.upload import MARKS, Upload, ask, quoted
@@ -25,7 +25,7 @@ def read_records(
 
     A cell that is a plain number becomes one, unless `is_text` holds for its header.
     """
-    sheet = _choose_sheet(open_sheets(content, Reading(options, "UTC", None)), options.sheet, usual_sheet)
+    sheet = _choose_sheet(open_sheets(content, Reading(options, "UTC", None)), usual_sheet)
     rows: dict[int, dict[str, str]] = {}
     header = _header(sheet)
     for number, cells in chain(sheet.head[1:], chain.from_iterable(sheet.rest)):
@@ -47,15 +47,14 @@ def read_records(
     }
 
 
-def _choose_sheet(sheets: Upload | list[Sheet], wanted: str | None, usual: str) -> Sheet:
+def _choose_sheet(sheets: Upload | list[Sheet], usual: str) -> Sheet:
     filled = [] if isinstance(sheets, Upload) else [sheet for sheet in sheets if sheet.head]
     if not filled:
         raise unreadable("The file has no table.")
-    named = [sheet for sheet in filled if folded(sheet.name or "") == folded(wanted or usual)]
-    if named or (len(filled) == 1 and not wanted):
-        return (named or filled)[0]
-    names = [sheet.name for sheet in filled if sheet.name]
-    raise ask("ambiguous_sheet", f"The file has no sheet {quoted(wanted or usual)}.", "sheet", names)
+    named = [sheet for sheet in filled if folded(sheet.name or "") == folded(usual)]
+    if not named and len(filled) > 1:
+        raise no_such_sheet(usual, filled)
+    return (named or filled)[0]
 
 
 def _header(sheet: Sheet) -> dict[int, str]:

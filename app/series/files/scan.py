@@ -1,7 +1,7 @@
 """One pass over a table's rows, a chunk at a time, which leaves arrays and no text."""
 
 from collections import defaultdict, deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,14 +20,13 @@ from app.series.files.stamp_patterns import DateForm
 from app.series.files.stamps import NO_CLOCK, Stamps, read_stamps
 from app.series.files.time_columns import PERIOD_LABEL, TimeColumns
 from app.series.grid import Floats, Ints
-from app.series.upload import ask, quoted
+from app.series.upload import Columns, ask, quoted
 
 Mask = NDArray[np.bool_]
-_ARRAYS = ("row", "start", "values", "sigma", "end", "issue", "period", "key")
 
 
 @dataclass(frozen=True)
-class Scan:
+class Scan(Columns):
     """An entry in each array for each row of data, and what a message may need to quote."""
 
     row: Ints
@@ -46,19 +45,13 @@ class Scan:
     """The units in or beside the values, each with the first row that has it."""
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
     """The first row and value that fit "either" decimal mark, "not point" and "not comma"."""
-    skipped: set[int] = field(default_factory=set)
+    skipped: int = 0
     footers: list[str] = field(default_factory=list)
     """The notes below the last row of data."""
 
     @cached_property
     def has_value(self) -> Mask:
         return np.asarray(~np.isnan(self.values[:, 0]) | ~np.isnan(self.values[:, 1]))
-
-    def where(self, keep: Mask) -> "Scan":
-        if keep.all():
-            return self
-        arrays: dict[str, Any] = {k: v[keep] for k in _ARRAYS if (v := getattr(self, k)) is not None}
-        return replace(self, **arrays)
 
 
 def scan(frame: Frame, times: TimeColumns, values: ValueColumns, reading: Reading) -> Scan:
@@ -106,7 +99,7 @@ class _Scanner:
     def __init__(self, frame: Frame, times: TimeColumns, values: ValueColumns, reading: Reading) -> None:
         self.frame, self.times, self.values, self.reading = frame, times, values, reading
         self.keys, self.units = dict[tuple[str, ...], int](), dict[str, int]()
-        self.examples, self.skipped = dict[str, tuple[int, str]](), set[int]()
+        self.examples, self.skipped = dict[str, tuple[int, str]](), 0
         self.with_numbers, self.is_done = dict[int, str](), False
         self.notes = deque[tuple[int, str]](maxlen=50)
         self._last_date = times.title_date
@@ -231,7 +224,7 @@ class _Scanner:
             number, cells = chunk[position]
             text = "".join(map(str.strip, cells))
             if text and not is_missing(text):
-                self.skipped.add(number)
+                self.skipped += 1
                 if text not in self._above:
                     self._sort_out(number, cells, has_number[position])
             if self.is_done:

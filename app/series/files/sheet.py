@@ -70,8 +70,6 @@ class Sheet:
     name: str | None = None
     encoding: str | None = None
     separator: str | None = None
-    cut_line: str | None = None
-    """The last line of a text file, if the file seems to break off in it."""
 
     @classmethod
     def of(cls, file_format: FileFormat, rows: Iterable[Row], **details: str | None) -> "Sheet":

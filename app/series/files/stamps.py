@@ -68,13 +68,9 @@ def stamp_form(text: str) -> StampForm:
     return StampForm()
 
 
-def empty_stamps(count: int) -> Stamps:
-    return np.full(count, _EMPTY)
-
-
 def read_stamps(cells: Sequence[str], *, part: int = 0) -> Stamps:
     """`part` 1 reads the ends of intervals. What is not a time has neither a date nor a clock."""
-    stamps, groups = empty_stamps(len(cells)), list(by_shape(cells))
+    stamps, groups = np.full(len(cells), _EMPTY), list(by_shape(cells))
     numeric = {shape: match for shape, _, _ in groups if (match := _NUMERIC.fullmatch(shape))}
     decimals = max((len(match["part"] or "") for match in numeric.values()), default=0)
     for shape, positions, characters in groups:
@@ -86,7 +82,7 @@ def read_stamps(cells: Sequence[str], *, part: int = 0) -> Stamps:
 
 
 def _written(pattern: Pattern, characters: Characters) -> Stamps:
-    stamps = empty_stamps(len(characters))
+    stamps = np.full(len(characters), _EMPTY)
     valid = np.ones(len(characters), bool)
     if pattern.date:
         stamps["form"] = pattern.form
@@ -118,7 +114,7 @@ def _written(pattern: Pattern, characters: Characters) -> Stamps:
 
 
 def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Stamps:
-    (first, last), stamps = match.span("whole"), empty_stamps(len(characters))
+    (first, last), stamps = match.span("whole"), np.full(len(characters), _EMPTY)
     length = last - first
     if length > 19:
         return stamps
@@ -162,7 +158,7 @@ def _snapped(milliseconds: NDArray[np.float64], decimals: int) -> NDArray[np.flo
 
 
 def _from_ms(moment: Ints) -> Stamps:
-    stamps, days = empty_stamps(len(moment)), (moment // DAY_MS).astype("M8[D]")
+    stamps, days = np.full(len(moment), _EMPTY), (moment // DAY_MS).astype("M8[D]")
     months = days.astype("M8[M]")
     count = months.astype(np.int64)
     stamps["date"] = np.stack([count // 12 + 1970, count % 12 + 1, (days - months).astype(np.int64) + 1], 1)

@@ -1,18 +1,17 @@
 """A table with no dates, such as a typical day: its rows are consecutive steps."""
 
-import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain, pairwise
 
 from app.series.files import words
-from app.series.files.archive import unzipped
 from app.series.files.frame import find_frame
 from app.series.files.numbers import is_missing, is_number
 from app.series.files.options import FileOptions
 from app.series.files.reader import open_sheets, read_sheets
 from app.series.files.reading import Reading
 from app.series.files.sheet import Row, Sheet, cell, unreadable
+from app.series.files.stamps import read_stamps, stamp_form
 from app.series.files.time_columns import choose_times
 from app.series.files.wide import lengthened
 from app.series.intake import Expectation
@@ -20,7 +19,6 @@ from app.series.upload import Upload, ask_step, quoted
 
 _START = datetime(2001, 1, 1, tzinfo=UTC)
 _ADDED_COLUMN = "Time of the row"
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?(?: ?- ?[\d:]+| ?([ap]m))?", re.IGNORECASE)
 
 
 def read_undated(
@@ -30,21 +28,11 @@ def read_undated(
 
     Their step is that of `options`, or of a column of clock times or hours, or else `step_seconds`.
     """
-    content, options = unzipped(content, options)
     trial = Reading(options.model_copy(update={"time_column": None}), "UTC", None)
     sheets = open_sheets(content, trial)
-    if isinstance(sheets, Upload):
+    if isinstance(sheets, Upload) or any(_has_dates(sheet, trial) for sheet in sheets):
         return None
-    wanted = (options.sheet or "").casefold()
-    sheets = [sheet for sheet in sheets if (sheet.name or "").casefold() == wanted] or sheets
-    if any(_has_dates(sheet, trial) for sheet in sheets):
-        return None
-    # Looking for dates may have used up rows.
-    again = open_sheets(content, trial)
-    assert not isinstance(again, Upload)
-    timed = [
-        _with_times(sheet, options.step_seconds, step_seconds) for sheet in again if _is_wanted(sheet, sheets)
-    ]
+    timed = [_with_times(sheet, options.step_seconds, step_seconds) for sheet in sheets]
     if not any(timed):
         raise unreadable("The file has no column of numbers.")
     settled = options.model_copy(update={"time_column": None, "label": "start", "step_seconds": None})
@@ -52,12 +40,9 @@ def read_undated(
     return upload if len(upload.time) > 1 else replace(upload, step_ms=round(1000 * step_seconds))
 
 
-def _is_wanted(sheet: Sheet, wanted: list[Sheet]) -> bool:
-    return any(sheet.name == other.name for other in wanted)
-
-
 def _has_dates(sheet: Sheet, reading: Reading) -> bool:
-    if (frame := find_frame(sheet, reading)) is None:
+    """Only the head is looked at, because the rest can be read only once."""
+    if (frame := find_frame(replace(sheet, rest=iter(())), reading)) is None:
         return False
     times = choose_times(lengthened(frame), reading)
     return bool(times.date or times.title_date)
@@ -100,7 +85,7 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
     ]
     named = [(header[0], extended(header[1], _ADDED_COLUMN))] if header[1] else []
     details = {"name": sheet.name, "encoding": sheet.encoding, "separator": sheet.separator}
-    return Sheet.of(sheet.format, [*above, *named, *timed], cut_line=sheet.cut_line, **details)
+    return Sheet.of(sheet.format, [*above, *named, *timed], **details)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -111,7 +96,7 @@ def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tu
     """The column of times of day or of hours, and its step in seconds."""
     filled = [(number, cells) for number, cells in body if any(cells)]
     for column, text in enumerate(filled[0][1]):
-        if not (_CLOCK.fullmatch(text) or (words.HOUR.make_up(cell(header, column)) and is_number(text))):
+        if not (_is_clock(text) or (words.HOUR.make_up(cell(header, column)) and is_number(text))):
             continue
         if not needs_step:
             return column, None
@@ -127,10 +112,13 @@ def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tu
     return None, None
 
 
+def _is_clock(text: str) -> bool:
+    return stamp_form(text).has_clock and not stamp_form(text).has_date
+
+
 def _seconds(text: str) -> float:
-    if clock := _CLOCK.fullmatch(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-        return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    if _is_clock(text):
+        return int(read_stamps([text])["clock"][0]) / 1000
     try:
         return round(3600 * float(text.replace(",", ".")))
     except (ValueError, OverflowError):

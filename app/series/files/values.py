@@ -191,7 +191,8 @@ def choose_decimal(
         row, text = scan.examples[f"not {mark}"]
         fault = f"Row {row}: {quoted(text)} is not a number with a decimal {mark}."
         if not reading.options.decimal:
-            fault += " The mark is a {} in row {}.".format(mark, scan.examples[f"not {_other(mark)}"][0])
+            other = "comma" if mark == "point" else "point"
+            fault += f" The mark is a {mark} in row {scan.examples[f'not {other}'][0]}."
         reading.take_back(int(misfits[mark]), [fault])
     if reading.options.decimal or any(misfits.values()) or "either" not in scan.examples:
         return mark
@@ -211,10 +212,6 @@ def choose_decimal(
     cause = f"Row {row}: the mark in {quoted(text)} may be for decimals or for thousands."
     advice = f"Set decimal to point for {both[0, 0]:g}, or to comma for {both[0, 1]:g}."
     raise ask("ambiguous_decimal", cause, "decimal", MARKS, advice)
-
-
-def _other(mark: DecimalMark) -> DecimalMark:
-    return "comma" if mark == "point" else "point"
 
 
 def _mark_of_table(frame: Frame, columns: ValueColumns, scan: Scan) -> DecimalMark | None:
