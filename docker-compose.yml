@@ -20,6 +20,8 @@ services:
       <<: *settings
       ISDC_ADMIN_KEY: ${ISDC_ADMIN_KEY:?set ISDC_ADMIN_KEY}
       ISDC_STUDY_WORKERS: "0"
+    # Itself, two solvers for plans, and the processes that read a large file or case.
+    mem_limit: 4g
     ports:
       - "127.0.0.1:8000:8000"
 
@@ -27,6 +29,8 @@ services:
     <<: *isdc
     command: ["isdc", "worker"]
     environment: *settings
+    # Above ISDC_SOLVER_MEMORY_MB, so that a study that is too large fails by name and nothing is killed.
+    mem_limit: 4g
     # A worker has no HTTP port. The API's /readyz and /metrics report on it.
     healthcheck:
       disable: true
@@ -34,6 +38,7 @@ services:
   database:
     image: postgres:15
     restart: unless-stopped
+    mem_limit: 1g
     environment:
       POSTGRES_USER: isdc
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}

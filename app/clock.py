@@ -1,10 +1,65 @@
 """The source of the present moment, which tests and the demo replace."""
 
+import logging
+import threading
+import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+
+logger = logging.getLogger(__name__)
 
 Clock = Callable[[], datetime]
 
+LONGEST_LEAD = timedelta(hours=2)
+"""A larger step back means that the time was plainly wrong, as after a boot in the wrong zone."""
 
-def system_clock() -> datetime:
-    return datetime.now(UTC)
+_SLOWER_BY = 0.1
+"""More closes a lead sooner. Less keeps the SOC that is carried along the orders nearer the truth."""
+_WORTH_A_WARNING_S = 1.0
+
+
+class SteadyClock:
+    """The machine's time, except that it does not go back.
+
+    Holds, limits, readings and versions are stamped by it and compared with it, so a step back would undo
+    them. After one, it goes on from where it was, a little slower, until the machine's time has caught up.
+    """
+
+    def __init__(
+        self, wall: Callable[[], float] = time.time, monotonic: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._wall, self._monotonic, self._lock = wall, monotonic, threading.Lock()
+        self._last_s, self._last_tick, self._lead_s = wall(), monotonic(), 0.0
+
+    def __call__(self) -> datetime:
+        return self._advance(0.0)
+
+    @property
+    def lead(self) -> timedelta:
+        """How far it was ahead of the machine's time when it was last read."""
+        return timedelta(seconds=self._lead_s)
+
+    def catch_up(self, stamped: datetime, at_most: timedelta = LONGEST_LEAD) -> None:
+        """Pass a moment that another process, or an earlier one, has stamped as its present."""
+        if stamped.timestamp() - self._wall() <= at_most.total_seconds():
+            self._advance(stamped.timestamp() + 1e-6)
+
+    def _advance(self, at_least_s: float) -> datetime:
+        with self._lock:
+            wall_s, tick = self._wall(), self._monotonic()
+            carried_s = self._last_s + (tick - self._last_tick) * (1 - _SLOWER_BY)
+            if carried_s - wall_s > LONGEST_LEAD.total_seconds():
+                logger.error("The machine's clock went back %.0f s. ISDC follows it.", carried_s - wall_s)
+                carried_s = wall_s
+            now_s = max(wall_s, carried_s, at_least_s)
+            if now_s - wall_s > self._lead_s + _WORTH_A_WARNING_S:
+                logger.warning("The machine's clock is %.0f s behind the time in use.", now_s - wall_s)
+            self._last_s, self._last_tick, self._lead_s = now_s, tick, now_s - wall_s
+        return datetime.fromtimestamp(now_s, UTC)
+
+
+def lead_of(clock: Clock) -> timedelta:
+    return clock.lead if isinstance(clock, SteadyClock) else timedelta(0)
+
+
+system_clock = SteadyClock()

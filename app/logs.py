@@ -10,9 +10,8 @@ from types import MappingProxyType
 
 _tags: ContextVar[Mapping[str, str]] = ContextVar("log_tags", default=MappingProxyType({}))
 _FIELDS = ("station_id", "method", "path", "status", "duration_ms", "key_id", "client")
-# These would log each tick, each webhook's whole URL, and each start's schema check.
+# These would log each webhook's whole URL, and each start's schema check.
 _QUIETER = {
-    "apscheduler": "ERROR",
     "httpx": "WARNING",
     "httpcore": "WARNING",
     "alembic": "WARNING",

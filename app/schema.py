@@ -11,15 +11,19 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
     ValidationError,
     WithJsonSchema,
 )
+from pydantic_core import CoreSchema
 
 from app.errors import InvalidInput
 
 FIRST_YEAR, LAST_YEAR = 1971, 2199
 END_OF_CALENDAR = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 _MAX_FAULTS_LISTED = 20
+_MAX_FAULTS_READ = 50_000
+"""Pydantic describes all faults or none, and nothing else runs meanwhile."""
 
 STATION_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 PRODUCT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"
@@ -34,8 +38,21 @@ _IN_WORDS = {
     _CLOCK_OR_END: "a time from 00:00 to 24:00",
 }
 
+_OF_A_MODEL = ("model", "definition-ref")
+
 _Dated = TypeVar("_Dated", bound=date)
 _Model = TypeVar("_Model", bound=BaseModel)
+
+
+def _stop_at_first_fault(node: Any, model: type) -> None:
+    """In each of the model's lists of plain values. A million numbers sent as strings are one mistake."""
+    parts = node if isinstance(node, list) else []
+    if isinstance(node, dict) and node.get("cls", model) is model:
+        if node.get("type") == "list" and node.get("items_schema", {}).get("type") not in _OF_A_MODEL:
+            node["fail_fast"] = True
+        parts = [part for key, part in node.items() if key not in ("metadata", "default")]
+    for part in parts:
+        _stop_at_first_fault(part, model)
 
 
 class Schema(BaseModel):
@@ -48,6 +65,14 @@ class Schema(BaseModel):
         use_attribute_docstrings=True,
         serialize_by_alias=True,
     )
+
+    @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: type[BaseModel], handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        schema = handler(source)
+        _stop_at_first_fault(schema, cls)
+        return schema
 
 
 def _within_calendar(value: _Dated) -> _Dated:
@@ -112,20 +137,23 @@ def _explain(fault: Mapping[str, Any]) -> str:
 
 
 @contextmanager
-def _naming_faults() -> Iterator[None]:
+def naming_faults() -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
+        if (count := error.error_count()) > _MAX_FAULTS_READ:
+            detail = f"{count:,} fields are unknown, missing or wrong. Send a small part to see which."
+            raise InvalidInput("invalid_input", detail, {"errors": []}) from None
         raise invalid_fields(error.errors(include_url=False)) from None
 
 
 def parse_json(model: type[_Model], text: str | bytes) -> _Model:
-    with _naming_faults():
+    with naming_faults():
         return model.model_validate_json(text)
 
 
 def parse_data(model: type[_Model], data: Any) -> _Model:
-    with _naming_faults():
+    with naming_faults():
         return model.model_validate(data)
 
 

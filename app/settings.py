@@ -20,6 +20,8 @@ class Settings(BaseSettings):
     study_workers: int = Field(default=1, ge=0, le=64)
     plan_deadline_s: float = Field(default=60, gt=0)
     study_deadline_s: float = Field(default=3600, gt=0)
+    solver_memory_mb: int = Field(default=3000, ge=200)
+    degraded_for_s: float = Field(default=900, ge=0, le=3600)
     worker_timeout_s: float = Field(default=15, ge=1)
     max_body_mb: int = Field(default=256, ge=1)
     max_case_mb: int = Field(default=64, ge=1)

@@ -30,7 +30,8 @@ async def _poll(port: int, requests: Sequence[bytes], rate: int, duration_s: int
             head = await reader.readuntil(b"\r\n\r\n")
             body = await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
             latencies.append(loop.time() - due)
-            assert head.startswith(b"HTTP/1.1 200") and b'"source":"fallback"' not in body, body  # noqa: PT018
+            assert head.startswith(b"HTTP/1.1 200"), body
+            assert not re.search(rb'"source":"fallback"|"degraded":true', body), body
         writer.close()
 
     await asyncio.gather(*map(client, range(CONNECTIONS)))

@@ -67,3 +67,9 @@ def resident_mb(pid: int) -> float:
     while more := {child for child, parent, _ in processes if parent in family} - family:
         family |= more
     return sum(kib for member, _, kib in processes if member in family) * 1024 / 1e6
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of one process so far, without its children. Linux only."""
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")

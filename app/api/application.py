@@ -1,5 +1,6 @@
 """Put the routes together around a service."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -13,8 +14,8 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 from app import __version__
 from app.api import admin, jobs, plans, series, stations, webhooks
 from app.api.health import health_router
+from app.api.polls import QuickPolls
 from app.api.problems import answer_errors_as_problems
-from app.api.quick_polls import QuickPolls
 from app.api.request_log import RequestLog
 from app.api.studies import studies_router
 from app.engines.studies.registry import Studies
@@ -41,7 +42,8 @@ def create_api(service: Service) -> FastAPI:
         try:
             yield
         finally:
-            await run_in_threadpool(service.stop)
+            # The threads that requests use may all be waiting for the database.
+            await asyncio.to_thread(service.stop)
 
     app = FastAPIOffline(
         title="ISDC",

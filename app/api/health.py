@@ -1,5 +1,8 @@
 """For supervisors, load balancers and Prometheus."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
@@ -9,6 +12,8 @@ from app.errors import Unavailable
 from app.operations.service import Service
 from app.operations.upkeep.metrics import render_metrics
 from app.schema import Schema
+
+_READINESS_DEADLINE_S = 2.0
 
 
 class Health(Schema):
@@ -25,6 +30,8 @@ class _Metrics(Response):
 
 def health_router(service: Service) -> APIRouter:
     router = APIRouter(tags=["Health"], responses=PROBLEM_RESPONSES)
+    # The threads that requests use may all be waiting for the database.
+    prober = ThreadPoolExecutor(1, "readiness")
 
     @router.get("/healthz")
     async def is_alive() -> Health:
@@ -32,9 +39,13 @@ def health_router(service: Service) -> APIRouter:
         return Health()
 
     @router.get("/readyz")
-    def is_ready() -> Readiness:
-        """The database answers, a worker takes plans, and the timers tick. It needs no key."""
-        checks = service.readiness()
+    async def is_ready() -> Readiness:
+        """The database takes writes, and workers, solvers and timers work. It needs no key."""
+        try:
+            probe = asyncio.wrap_future(prober.submit(service.readiness))
+            checks = await asyncio.wait_for(probe, _READINESS_DEADLINE_S)
+        except TimeoutError:
+            checks = service.readiness(ask_database=False)
         if faults := [f"{part}: {state}" for part, state in checks.items() if state not in ("ok", "off")]:
             raise Unavailable("not_ready", "; ".join(faults), {"checks": checks})
         return Readiness(checks=checks)

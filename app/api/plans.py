@@ -6,9 +6,9 @@ from fastapi import Body, Response
 
 from app.api.downloads import FILE_RESPONSES, Format, TableName, attachment, file_format
 from app.api.job_answers import TheJobStart
-from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router, read_briefly
+from app.api.routing import IdPath, QueryMoment, StationPath, TheCaller, TheContext, api_router
 from app.operations.downloads import download_offers, download_plan
-from app.operations.plans import offers, setpoint, versions
+from app.operations.plans import offers, polls, setpoint, versions
 from app.operations.plans.requests import DayAheadRequest, HourAheadRequest, request_plan
 from app.schema import Day
 from app.store.jobs import Job
@@ -17,20 +17,21 @@ from app.store.plans import PlanSummary
 router = api_router("Plans")
 
 
+# A poll with no query does not get as far as these two: `QuickPolls` answers it.
 @router.get("/stations/{station_id}/setpoint")
-async def get_setpoint(
+def get_setpoint(
     context: TheContext, caller: TheCaller, station_id: StationPath, at: QueryMoment | None = None
 ) -> setpoint.Setpoint:
     """What power now, and what droop? There is always an answer. `at` defaults to now."""
-    return await read_briefly(setpoint.get_setpoint, context, caller, station_id, at)
+    return polls.answer_for(context, caller, station_id, at)
 
 
 @router.get("/stations/{station_id}/droop")
-async def get_droop(
+def get_droop(
     context: TheContext, caller: TheCaller, station_id: StationPath, at: QueryMoment | None = None
 ) -> setpoint.Droop:
     """The setpoint without its power."""
-    return await read_briefly(setpoint.get_droop, context, caller, station_id, at)
+    return setpoint.droop_of(polls.answer_for(context, caller, station_id, at))
 
 
 @router.post("/stations/{station_id}/day-ahead", status_code=202)

@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from app.errors import IsdcError
 from app.schema import invalid_fields
+from app.store.database import as_refusal
 
 logger = logging.getLogger(__name__)
 
@@ -47,16 +48,20 @@ def problem(status: int, code: str, detail: str, **extra: Any) -> JSONResponse:
     return JSONResponse(body.model_dump(mode="json"), status, _HEADERS.get(status), MEDIA_TYPE)
 
 
+def refusal(error: IsdcError) -> JSONResponse:
+    return problem(error.status, error.code, error.detail, **error.context)
+
+
 def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(IsdcError)
-    async def refusal(_: Request, error: IsdcError) -> JSONResponse:
-        return problem(error.status, error.code, error.detail, **error.context)
+    async def refused(_: Request, error: IsdcError) -> JSONResponse:
+        return refusal(error)
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+    async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
         # The first part of a location says only whether the field is in the body, the query or the path.
         faults = [{**fault, "loc": fault["loc"][1:] or fault["loc"]} for fault in error.errors()]
-        return await refusal(request, invalid_fields(faults))
+        return refusal(invalid_fields(faults))
 
     @app.exception_handler(HTTPException)
     async def routing(_: Request, error: HTTPException) -> JSONResponse:
@@ -71,4 +76,4 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(OperationalError)
     async def database_down(_: Request, error: OperationalError) -> JSONResponse:
         logger.error("The database failed: %s", error.orig)
-        return problem(503, "database_unavailable", "The database cannot be reached. Try again.")
+        return refusal(as_refusal(error))

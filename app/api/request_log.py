@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.problems import problem
 from app.logs import tagged
+from app.operations.upkeep.metrics import ERRORS
 
 logger = logging.getLogger("app.requests")
 
@@ -43,6 +44,8 @@ class RequestLog:
                     raise
                 detail = f"The service failed. Its log has the cause, under the request id {request_id}."
                 await problem(500, "internal_error", detail)(scope, receive, send_with_id)
+            if status >= 400:
+                ERRORS.labels(status).inc()
             # Polls that succeed would drown everything else.
             level = logging.DEBUG if scope["method"] == "GET" and status < 400 else logging.INFO
             if logger.isEnabledFor(level):

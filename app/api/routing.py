@@ -8,21 +8,22 @@ from fastapi import APIRouter, Depends, Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, BeforeValidator
+from pydantic import BaseModel, BeforeValidator, TypeAdapter
 from starlette.datastructures import MutableHeaders
 from starlette.types import Message
 
 from app.api.problems import PROBLEM_RESPONSES
-from app.errors import InvalidInput, TooLarge, Unauthorized
+from app.errors import Forbidden, InvalidInput, TooLarge, Unauthorized
 from app.operations.access.callers import Caller
 from app.operations.access.keys import authenticate
 from app.operations.context import Context
-from app.schema import STATION_ID_PATTERN, Moment
+from app.schema import STATION_ID_PATTERN, Moment, naming_faults
 from app.series.json_text import load_json
 
 PREFIX = "/api/v1"
 MAX_JSON_MB = 1
 """For any JSON body but a series or a study's case."""
+_SMALL_BYTES = 16 << 10
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -59,35 +60,45 @@ class _JsonRequest(Request):
 
 
 class ApiRoute(APIRoute):
-    """Checks the key before it reads the body."""
+    """Checks the key and its role before it reads the body, and keeps a large body off the event loop."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         known = set(_query_names(self.dependant))
-        takes_json = self.body_field is not None
+        takes_json, takes_case = self.body_field is not None, self.path.startswith(f"{PREFIX}/studies")
 
         async def guarded(request: Request) -> Response:
             context = await _context(request)
-            await admit(context, request)
+            caller = await admit(context, request)
+            if request.method != "GET" and not caller.has_role("operate"):
+                raise Forbidden("forbidden", f"The key has the role {caller.role}, which can change nothing.")
             if unknown := sorted(set(request.query_params) - known):
                 accepted = ", ".join(sorted(known)) or "none"
                 detail = f"{unknown[0]}: not a query parameter of this route, which takes {accepted}."
                 raise InvalidInput("invalid_input", detail)
             settings = context.settings
-            json_mb = settings.max_case_mb if self.path.startswith(f"{PREFIX}/studies") else MAX_JSON_MB
+            json_mb = settings.max_case_mb if takes_case else MAX_JSON_MB
             request = with_body_limit(request, json_mb if takes_json else settings.max_body_mb)
             if takes_json:
                 MutableHeaders(scope=request.scope)["content-type"] = "application/json"
                 request = _JsonRequest(request.scope, request.receive)
                 if body := await request.body():
-                    request.state.json = await run_in_threadpool(load_json, body)
+                    request.state.json = body if takes_case else await run_in_threadpool(self._load, body)
             return await handle(request)
 
         return guarded
 
+    def _load(self, body: bytes) -> Any:
+        data = load_json(body)
+        if self.body_field and len(body) > _SMALL_BYTES:
+            # FastAPI would list every fault, and on the event loop.
+            with naming_faults():
+                TypeAdapter(self.body_field.field_info.annotation or Any).validate_python(data)
+        return data
+
 
 async def admit(context: Context, request: Request) -> Caller:
-    caller = await read_briefly(authenticate, context, _secret(request), client_address(request))
+    caller = await read_briefly(authenticate, context, bearer_secret(request), client_address(request))
     request.state.caller = caller
     return caller
 
@@ -126,7 +137,7 @@ def client_address(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
-def _secret(request: Request) -> str:
+def bearer_secret(request: Request) -> str:
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not secret.strip():
         raise Unauthorized("unauthorized", "Send an API key in the header Authorization: Bearer KEY.")

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
-from pydantic import BaseModel
+from pydantic import SkipValidation
 
 from app.api.job_answers import TheJobStart
 from app.api.routing import TheContext, api_router
@@ -37,13 +37,14 @@ def studies_router(studies: Studies) -> APIRouter:
 
 
 def _add_route(router: APIRouter, study: Study[Any, Any]) -> None:
-    async def start_case(start: TheJobStart, case: BaseModel) -> Job:
+    async def start_case(start: TheJobStart, case: bytes) -> Job:
         return await start.answer(
             lambda context, caller, key: start_study(context, caller, study.name, case, key)
         )
 
     example = study.example().model_dump(mode="json", exclude_unset=True)
-    start_case.__annotations__["case"] = Annotated[study.case_type, Body(examples=[example])]
+    # The type is for the schema. The case arrives as it was sent, and the operation checks it.
+    start_case.__annotations__["case"] = Annotated[study.case_type, SkipValidation, Body(examples=[example])]
     router.add_api_route(
         f"/studies/{study.name}",
         start_case,

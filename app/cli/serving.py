@@ -2,9 +2,12 @@
 
 import contextlib
 import gc
+import logging
+import os
 import secrets
 import signal
 import socket
+import sys
 import tempfile
 import threading
 from pathlib import Path
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
     from app.operations.context import Context
     from app.operations.service import Service
 
+STOP_WITHIN_S = 15
+
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")]
 
 
@@ -26,16 +31,20 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1", port: Port = 8000
 ) -> None:
     """Run the API, the console, the timers and the workers. The database is created or migrated first."""
+    from sqlalchemy.exc import OperationalError
+
     from app.operations.access.keys import issue_first_key
     from app.operations.service import Service
 
     listener = _listen(host, port)
     context = _logged_context()
-    if first := issue_first_key(context):
-        print(f"Admin key, shown this once: {first.key}", flush=True)
-    print(
-        f"ISDC is starting. Console: {_address(listener)}/  API docs: {_address(listener)}/docs", flush=True
-    )
+    lines = [f"ISDC is starting. Console: {_address(listener)}/  API docs: {_address(listener)}/docs"]
+    # Neither a database nor an output that takes no writes may keep SCADA from its setpoint.
+    with contextlib.suppress(OperationalError):
+        if first := issue_first_key(context):
+            lines.insert(0, f"Admin key, shown this once: {first.key}")
+    with contextlib.suppress(OSError):
+        print("\n".join(lines), flush=True)
     _run(Service(context), listener)
 
 
@@ -48,6 +57,7 @@ def worker() -> None:
         signal.signal(number, lambda *_: stop.set())
     service.start()
     stop.wait()
+    _limit_the_stop()
     service.stop()
 
 
@@ -116,6 +126,18 @@ def _logged_context() -> "Context":
     return open_context(settings)
 
 
+def _limit_the_stop() -> None:
+    """Threads that wait for a database that hangs would keep the process alive. Nothing stored is at risk."""
+
+    def give_up() -> None:
+        logging.getLogger(__name__).error("Not stopped after %d s. Exiting now.", STOP_WITHIN_S)
+        os._exit(1)
+
+    timer = threading.Timer(STOP_WITHIN_S, give_up)
+    timer.daemon = True
+    timer.start()
+
+
 def _listen(host: str, port: int) -> socket.socket:
     """Take the port first, so that a clash is reported before anything has started."""
     try:
@@ -146,7 +168,15 @@ def _run(service: "Service", listener: socket.socket) -> None:
         timeout_graceful_shutdown=5,
         timeout_keep_alive=75,
     )
-    server = uvicorn.Server(config)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            _limit_the_stop()
+            await super().shutdown(sockets)
+
+    server = Server(config)
+    # A poll asks for the interpreter's lock several times, and a busy thread would keep it 5 ms each time.
+    sys.setswitchinterval(0.0005)
     # A full collection of all that has been imported would stall every poll for a tenth of a second.
     gc.freeze()
     # Uvicorn raises the signal again after it has shut down. As an exception, it lets clean-ups run.

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from app.series.kinds import SeriesKind
-from app.series.samples import HOLD_MS, Samples
+from app.series.samples import Samples
 
 CLOCK_LEAD = "clock_lead"
 """At each arrival of readings that were dated in the future: how far, in seconds."""
@@ -69,22 +69,3 @@ class MemoryTracks:
             first = int(np.searchsorted(samples.time, samples.time[max(0, last - 16)]))
             yield samples[first:last]
             last = first
-
-
-class WatchedTracks:
-    """Notes the first instant after `at_ms` at which anything read begins, ends or goes stale."""
-
-    def __init__(self, tracks: Tracks, at_ms: int, horizon_ms: int) -> None:
-        self._tracks, self._at_ms, self.next_change_ms = tracks, at_ms, horizon_ms
-
-    def between(self, track: str, start_ms: int, end_ms: int) -> Samples:
-        return self._note(self._tracks.between(track, start_ms, end_ms))
-
-    def backwards(self, track: str, at_ms: int) -> Iterator[Samples]:
-        return map(self._note, self._tracks.backwards(track, at_ms))
-
-    def _note(self, samples: Samples) -> Samples:
-        if len(samples):
-            edges = np.concatenate([samples.time, samples.end, samples.time + HOLD_MS, samples.issued])
-            self.next_change_ms = int(edges[edges > self._at_ms].min(initial=self.next_change_ms))
-        return samples

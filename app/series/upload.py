@@ -14,6 +14,8 @@ from app.errors import InvalidInput
 from app.schema import LAST_YEAR, Moment, Notice, Schema, Text
 from app.series.grid import Floats, Ints, to_ms
 
+MAX_VALUES = 10_000_000
+
 _END_OF_CALENDAR_MS = int(np.datetime64(f"{LAST_YEAR + 1}-01-01", "ms").astype(np.int64))
 
 StepSeconds = Annotated[float, Field(ge=0.001, le=366 * 86400)]
@@ -115,8 +117,10 @@ class SeriesBody(Schema):
     start: Moment | None = None
     step_seconds: StepSeconds | None = None
     """With `points`, how long each value holds; it is otherwise inferred from their spacing."""
-    values: list[_Value | None] | None = Field(default=None, min_length=1)
-    points: list[Point] | None = Field(default=None, min_length=1)
+    values: list[_Value | None] | None = Field(default=None, min_length=1, max_length=MAX_VALUES)
+    points: Annotated[list[Point], Field(fail_fast=True)] | None = Field(
+        default=None, min_length=1, max_length=MAX_VALUES
+    )
     sigma: _Sigma | list[_Sigma] | None = None
     """For `frequency_integral_forecast`: its standard deviation, one for all values or one each."""
     unit: Text | None = None

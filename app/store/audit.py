@@ -1,14 +1,17 @@
 """Who changed what. An entry is written in the same transaction as its change."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, bindparam, insert, select
 
 from app.schema import Schema
 from app.store.tables import audit_log
+
+_LAST_TIME = select(audit_log.c.time).order_by(audit_log.c.id.desc()).limit(1)
+_LAST_TIME_OF_STATION = _LAST_TIME.where(audit_log.c.station_id == bindparam("station"))
 
 
 class AuditEntry(Schema):
@@ -36,3 +39,9 @@ def recent(
     if station_ids is not None:
         query = query.where(audit_log.c.station_id.in_(station_ids))
     return [AuditEntry(**row._mapping) for row in connection.execute(query)]
+
+
+def last_time(connection: Connection, station_id: str | None = None) -> datetime:
+    """Of the newest entry, or long ago."""
+    query = _LAST_TIME if station_id is None else _LAST_TIME_OF_STATION
+    return connection.scalar(query, {"station": station_id}) or datetime.fromtimestamp(0, UTC)

@@ -6,7 +6,7 @@ They are derived from the series, plans and holds. A change to the past deletes 
 from collections.abc import Sequence
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from app.engines.station.orders.belief import Belief
 from app.store.series import HOUR_MS
@@ -54,3 +54,8 @@ def remove_before(connection: Connection, station_id: str, time_ms: int) -> None
     connection.execute(
         delete(beliefs).where(_OF_STATION, beliefs.c.time_ms < time_ms), {"station": station_id}
     )
+
+
+def last_time_ms(connection: Connection) -> int:
+    """Of any station's checkpoints, or 0."""
+    return connection.scalar(select(func.max(beliefs.c.time_ms))) or 0

@@ -26,7 +26,7 @@ def snapshot_to(database: Database, path: Path) -> None:
     copy = open_file(path)
     try:
         upgrade(copy)
-        with database.reading() as source, copy.writing() as target:
+        with database.reading(patient=True) as source, copy.writing() as target:
             if not is_current(source):
                 detail = (
                     "The database has another release's schema. Back it up with that release or with pg_dump."

@@ -1,18 +1,38 @@
-"""Connections and transactions."""
+"""Connections and transactions.
 
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+Whatever may pass, such as an outage, a lock, a full disk or a read-only server, is an `OperationalError`.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import URL, Connection, Table, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, Executable, Row, Table, make_url
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DatabaseError
+from sqlalchemy.exc import ArgumentError, DatabaseError, DBAPIError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from app.errors import InvalidInput, Unavailable
 from app.settings import Settings
+from app.store.postgres import Postgres
+from app.store.sqlite import Sqlite
 
-_BUSY_TIMEOUT_S = 60
+CONNECTIONS, RESERVED_CONNECTIONS, GLANCE_CONNECTIONS = 16, 5, 3
+"""For requests and jobs; for polls, the heartbeat and readiness; and for the first look of each poll."""
+
+_CHANGED = "changed_stations"
+_READ_ONLY, _FULL, _LOCKED, _SLOW = "read-only", "out of disk space", "locked by another writer", "too slow"
+_CAUSES = {
+    "25006": _READ_ONLY,
+    "53100": _FULL,
+    "55P03": _LOCKED,
+    "40P01": _LOCKED,
+    "57014": _SLOW,
+    "SQLITE_READONLY": _READ_ONLY,
+    "SQLITE_FULL": _FULL,
+    "SQLITE_IOERR": "on a disk that is full or failing",
+    "SQLITE_BUSY": _LOCKED,
+}
 
 
 def database_url(settings: Settings) -> URL:
@@ -35,42 +55,88 @@ class Database:
     def __init__(self, url: URL) -> None:
         self.url = url
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self._one_writer: AbstractContextManager[Any]
-        # An error's parameters would reach the log, and may be secrets.
-        common: dict[str, Any] = {"hide_parameters": True, "pool_size": 10}
-        if self.is_sqlite:
-            self.engine = create_engine(
-                url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1, **common
-            )
-            event.listen(self.engine, "connect", _configure_sqlite)
-            # SQLite's own wait for the write lock sleeps and polls. Threads queue here instead.
-            self._one_writer = threading.Lock()
-        else:
-            self.engine = create_engine(
-                url, pool_pre_ping=True, max_overflow=20, connect_args={"connect_timeout": 5}, **common
-            )
-            self._one_writer = nullcontext()
+        self._server = Sqlite(url) if self.is_sqlite else Postgres(url)
+        self.engine = self._server.engine(CONNECTIONS)
+        self._reserved = self._server.engine(RESERVED_CONNECTIONS)
+        self._glances = self._server.engine(GLANCE_CONNECTIONS, for_glances=True)
+        self.on_change: Callable[[Connection, str], Callable[[], None]] | None = None
+        """Sees each changed station at the end of its transaction. What it returns is called on commit."""
 
     @contextmanager
-    def reading(self) -> Iterator[Connection]:
-        """One consistent snapshot."""
-        with self.engine.connect() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN")
-            else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+    def reading(self, *, reserved: bool = False, patient: bool = False) -> Iterator[Connection]:
+        """One consistent snapshot.
+
+        `reserved` takes a connection that requests and jobs cannot use up. `patient` lifts the time limits,
+        for work that grows with the database.
+        """
+        with (
+            self._connect(self._reserved if reserved else self.engine) as connection,
+            self._server.transaction(connection, writes=False, patient=patient),
+        ):
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self, *, reserved: bool = False, patient: bool = False) -> Iterator[Connection]:
         """All of the block's changes are on disk when it ends, or none are."""
-        with self._one_writer, self.engine.begin() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        with (
+            self._server.writer(patient=patient),
+            self._connect(self._reserved if reserved else self.engine) as connection,
+            self._server.transaction(connection, writes=True, patient=patient),
+        ):
+            changed = connection.info[_CHANGED] = set[str]()
             yield connection
+            effects = [self.on_change(connection, one) for one in changed] if self.on_change else []
+        for effect in effects:
+            effect()
+
+    def glance(self, query: Executable, parameters: Mapping[str, Any]) -> Row[Any]:
+        """One row in one round trip. On SQLite it waits for no writer."""
+        try:
+            with self._connect(self._glances) as connection:
+                return connection.execute(query, parameters).one()
+        except OperationalError as error:
+            if not error.connection_invalidated:
+                raise
+        # These connections are not tested before use, and the server may have restarted since the last.
+        with self._connect(self._glances) as connection:
+            return connection.execute(query, parameters).one()
+
+    def tend(self) -> None:
+        """Clear what an outage has left behind. Call it every few seconds while writes succeed."""
+        if isinstance(self._server, Sqlite):
+            self._server.share_again()
+        else:
+            with self.writing(reserved=True) as connection:
+                self._server.end_stalled_sessions(connection)
 
     def close(self) -> None:
-        self.engine.dispose()
+        for engine in (self.engine, self._reserved, self._glances):
+            engine.dispose()
+
+    def _connect(self, engine: Engine) -> Connection:
+        try:
+            return self._server.checkout(engine)
+        except PoolTimeout:
+            raise OperationalError(None, None, ConnectionError("every connection is in use")) from None
+
+
+def note_change(connection: Connection, station_id: str) -> None:
+    connection.info.setdefault(_CHANGED, set()).add(station_id)
+
+
+def cause_of(error: DBAPIError) -> str:
+    """Words that complete "The database is", and give away no address or name."""
+    code = getattr(error.orig, "sqlstate", None) or getattr(error.orig, "sqlite_errorname", "")
+    known = _CAUSES.get("_".join(code.split("_")[:2]))
+    return known or (_LOCKED if isinstance(error.orig, TimeoutError) else "unreachable")
+
+
+def is_too_slow(error: DBAPIError) -> bool:
+    return cause_of(error) == _SLOW
+
+
+def as_refusal(error: DBAPIError) -> Unavailable:
+    return Unavailable("database_unavailable", f"The database is {cause_of(error)}. Try again.")
 
 
 @contextmanager
@@ -85,10 +151,3 @@ def naming_failures() -> Iterator[None]:
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An insert that can be told what to do on a conflict."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
-
-
-def _configure_sqlite(connection: Any, _record: Any) -> None:
-    # The driver would begin transactions late and leave schema changes out of them.
-    connection.isolation_level = None
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
-        connection.execute(f"PRAGMA {pragma}")

@@ -55,6 +55,8 @@ class JobRecord(Job):
     queue: QueueName
     owner: str
     attempts: int
+    """Starts that were not handed back in good order."""
+    priority: int
     delivery: str
     worker: str | None
     request_digest: str
@@ -65,6 +67,14 @@ class JobRecord(Job):
 
 _RECORDS = select(*(jobs.c[name] for name in JobRecord.model_fields))
 _BY_ID = _RECORDS.where(jobs.c.id == bindparam("id"))
+_REQUEST = select(jobs.c.request).where(jobs.c.id == bindparam("id"))
+_COUNT = select(func.count()).where(jobs.c.state == bindparam("state"), jobs.c.queue == bindparam("queue"))
+_CHANGE = update(jobs).where(
+    jobs.c.id == bindparam("seen_id"),
+    jobs.c.attempts == bindparam("seen_attempts"),
+    jobs.c.delivery == bindparam("seen_delivery"),
+    or_(*(jobs.c.state == state for state in UNFINISHED)),
+)
 
 
 def _record(row: Row[Any]) -> JobRecord:
@@ -74,8 +84,8 @@ def _record(row: Row[Any]) -> JobRecord:
 def add(connection: Connection, record: JobRecord, request: str, warnings: Sequence[Notice] = ()) -> bool:
     """False if a job with this id exists already."""
     given = {"request": request, "input_warnings": [warning.model_dump() for warning in warnings] or None}
-    query = upsert(connection, jobs).values(**record.model_dump(), **given).on_conflict_do_nothing()
-    return connection.execute(query.returning(jobs.c.id)).first() is not None
+    query = upsert(connection, jobs).on_conflict_do_nothing().returning(jobs.c.id)
+    return connection.execute(query, {**record.model_dump(), **given}).first() is not None
 
 
 def find(connection: Connection, job_id: str) -> JobRecord | None:
@@ -84,7 +94,7 @@ def find(connection: Connection, job_id: str) -> JobRecord | None:
 
 
 def request(connection: Connection, job_id: str) -> str:
-    return str(connection.execute(select(jobs.c.request).where(jobs.c.id == job_id)).scalar_one())
+    return str(connection.execute(_REQUEST, {"id": job_id}).scalar_one())
 
 
 def input_warnings(connection: Connection, job_id: str) -> list[Notice]:
@@ -119,20 +129,25 @@ def new_delivery() -> str:
     return uuid.uuid4().hex
 
 
-def requeue(connection: Connection, seen: JobRecord) -> bool:
-    return change(connection, seen, state="queued", started_at=None, worker=None, delivery=new_delivery())
+def requeue(connection: Connection, seen: JobRecord, **changes: Any) -> bool:
+    waiting = {"state": "queued", "started_at": None, "worker": None, "delivery": new_delivery()}
+    return change(connection, seen, **waiting, **changes)
 
 
 def change(connection: Connection, seen: JobRecord, **changes: Any) -> bool:
-    """Update a job unless it has ended or been started again since it was seen."""
-    unchanged = (jobs.c.id == seen.id, jobs.c.attempts == seen.attempts, jobs.c.state.in_(UNFINISHED))
-    return connection.execute(update(jobs).where(*unchanged).values(changes)).rowcount > 0
+    """Update a job unless it has ended, or been queued or started again, since it was seen."""
+    as_seen = {"seen_id": seen.id, "seen_attempts": seen.attempts, "seen_delivery": seen.delivery}
+    return connection.execute(_CHANGE, {**as_seen, **changes}).rowcount > 0
+
+
+def oldest(connection: Connection, queue: str, state: str) -> datetime | None:
+    query = select(func.min(jobs.c.created_at)).where(jobs.c.state == state, jobs.c.queue == queue)
+    accepted: datetime | None = connection.scalar(query)
+    return accepted
 
 
 def count(connection: Connection, queue: str, state: str) -> int:
-    return connection.execute(
-        select(func.count()).where(jobs.c.state == state, jobs.c.queue == queue)
-    ).scalar_one()
+    return connection.execute(_COUNT, {"state": state, "queue": queue}).scalar_one()
 
 
 def count_ending(connection: Connection, kind: str, state: str, solve_seconds: float | None) -> None:

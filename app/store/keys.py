@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, true, update
 
 from app.schema import Schema
-from app.store.tables import api_keys
+from app.store.database import Database
+from app.store.tables import api_keys, stations
 
 Role = Literal["read", "operate", "admin"]
 
@@ -21,8 +22,17 @@ class ApiKey(Schema):
     revoked_at: datetime | None = None
 
 
-_KEYS = select(*(api_keys.c[name] for name in ApiKey.model_fields))
+_FIELDS = tuple(ApiKey.model_fields)
+_KEYS = select(*(api_keys.c[name] for name in _FIELDS))
 _ACTIVE = _KEYS.where(api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None))
+_REVISION = select(
+    select(stations.c.revision)
+    .where(stations.c.id == bindparam("station"))
+    .scalar_subquery()
+    .label("revision")
+).subquery()
+_KEY = _ACTIVE.subquery()
+_KEY_AND_REVISION = select(_KEY, _REVISION).join_from(_REVISION, _KEY, true(), isouter=True)
 
 
 def add(connection: Connection, key: ApiKey, digest: str) -> None:
@@ -32,6 +42,16 @@ def add(connection: Connection, key: ApiKey, digest: str) -> None:
 def find_active(connection: Connection, digest: str) -> ApiKey | None:
     row = connection.execute(_ACTIVE, {"digest": digest}).first()
     return None if row is None else ApiKey(**row._mapping)
+
+
+def find_with_revision(database: Database, digest: str, station_id: str) -> tuple[ApiKey | None, int | None]:
+    """The active key and the station's revision, which is all that most polls need of the database."""
+    row = database.glance(_KEY_AND_REVISION, {"digest": digest, "station": station_id})
+    return None if row.id is None else ApiKey(**dict(zip(_FIELDS, row, strict=False))), row.revision
+
+
+def revoked_ids(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(api_keys.c.id).where(api_keys.c.revoked_at.is_not(None))))
 
 
 def active_digest(connection: Connection, key_id: str) -> str | None:

@@ -31,7 +31,11 @@ def is_current(connection: Connection) -> bool:
 
 def upgrade(database: Database) -> str:
     """Apply what is missing, all or nothing, and return the revision."""
-    with database.writing() as connection:
+    # With nothing to apply, the service must start on a database that takes no writes.
+    with database.reading() as connection:
+        if is_current(connection):
+            return str(MigrationContext.configure(connection).get_current_revision())
+    with database.writing(patient=True) as connection:
         if not database.is_sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         config = alembic_config(connection)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from app.engines.station.config import Station
 from app.errors import Conflict, NotFound
-from app.store.database import upsert
+from app.store.database import note_change, upsert
 from app.store.tables import past_settings, stations
 
 _BY_ID = select(stations).where(stations.c.id == bindparam("id"))
@@ -66,6 +66,10 @@ def list_all(connection: Connection, *, archived: bool = False) -> list[StationR
     ]
 
 
+def revisions(connection: Connection) -> dict[str, int]:
+    return dict(connection.execute(select(stations.c.id, stations.c.revision)).all())
+
+
 def earlier_settings(connection: Connection, station_id: str) -> list[tuple[Station, datetime]]:
     """Each with the moment at which it was replaced, oldest first."""
     query = select(past_settings).where(past_settings.c.station_id == station_id)
@@ -102,4 +106,5 @@ def replace_config(connection: Connection, record: StationRecord, config: Statio
 
 def touch(connection: Connection, station_id: str, *, inputs: bool = False) -> None:
     """Record that something about the station has changed."""
+    note_change(connection, station_id)
     connection.execute(_TOUCH_INPUTS if inputs else _TOUCH, {"station": station_id})

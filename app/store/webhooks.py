@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, select, update
 
 from app.schema import Schema
 from app.store.tables import deliveries, webhooks
@@ -73,15 +73,18 @@ def log(connection: Connection, webhook_id: str, limit: int) -> list[Delivery]:
     return [Delivery(**row._mapping) for row in connection.execute(query.limit(limit))]
 
 
+def _is_due(now: datetime) -> ColumnElement[bool]:
+    """No wait is an hour long. One that seems so was set before the clock went back."""
+    return or_(deliveries.c.next_attempt_at <= now, deliveries.c.next_attempt_at > now + timedelta(hours=1))
+
+
 def with_mail_due(connection: Connection, now: datetime) -> Sequence[str]:
-    return connection.scalars(
-        select(deliveries.c.webhook_id).where(deliveries.c.next_attempt_at <= now).distinct()
-    ).all()
+    return connection.scalars(select(deliveries.c.webhook_id).where(_is_due(now)).distinct()).all()
 
 
 def take_due(connection: Connection, webhook_id: str, now: datetime, leased_until: datetime) -> Parcel | None:
     """The oldest message that is due. No one else takes it unless its lease runs out."""
-    due = (deliveries.c.webhook_id == webhook_id, deliveries.c.next_attempt_at <= now)
+    due = (deliveries.c.webhook_id == webhook_id, _is_due(now))
     oldest = _DELIVERIES.where(*due).order_by(deliveries.c.sequence).limit(1)
     row = connection.execute(oldest.with_for_update(skip_locked=True)).first()
     if row is None:

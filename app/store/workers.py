@@ -15,7 +15,13 @@ _LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 class WorkerRecord:
     id: str
     queues: list[str]
+    heartbeat_at: datetime
     silent_for: timedelta
+    """A heartbeat from before the clock stepped back lies ahead, and is as old as it is far away."""
+
+    @property
+    def has_retired(self) -> bool:
+        return self.heartbeat_at == _LONG_AGO
 
 
 def _now(connection: Connection) -> datetime:
@@ -40,11 +46,11 @@ def retire(connection: Connection, worker_id: str) -> None:
 def list_all(connection: Connection) -> list[WorkerRecord]:
     now = _now(connection)
     return [
-        WorkerRecord(row.id, row.queues, now - row.heartbeat_at)
+        WorkerRecord(row.id, row.queues, row.heartbeat_at, abs(now - row.heartbeat_at))
         for row in connection.execute(select(workers))
     ]
 
 
-def remove_if_silent(connection: Connection, worker_id: str, timeout: timedelta) -> None:
-    silent = workers.c.heartbeat_at < _now(connection) - timeout
-    connection.execute(delete(workers).where(workers.c.id == worker_id, silent))
+def remove_if_silent(connection: Connection, seen: WorkerRecord) -> None:
+    silent = workers.c.heartbeat_at == seen.heartbeat_at
+    connection.execute(delete(workers).where(workers.c.id == seen.id, silent))

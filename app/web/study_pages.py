@@ -1,5 +1,6 @@
 """Start studies, follow them, and read their results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import Response
@@ -7,16 +8,15 @@ from pydantic import BaseModel
 
 from app.api.downloads import attachment
 from app.api.routing import IdPath
-from app.engines.studies.case_files import parse_sent_case
 from app.engines.studies.registry import find_study
 from app.engines.studies.study import Study
 from app.errors import InvalidInput, NotFound, TooLarge, TooMany
 from app.operations.downloads import Download, DownloadFormat, download_result
 from app.operations.jobs import control
+from app.operations.jobs.cases import SentCase
 from app.operations.jobs.studies import list_study_jobs, start_study
 from app.operations.stations.settings import list_stations
-from app.schema import Notice, parse_json
-from app.series.json_text import load_json
+from app.schema import parse_json
 from app.web.forms import Form
 from app.web.reports import describe, standalone_page
 from app.web.run_list import headline
@@ -48,16 +48,17 @@ def example(visit: TheVisit, kind: str) -> Response:
 def start(visit: TheVisit, kind: str) -> Response:
     visit.caller.require("operate")
     study = find_study(visit.context.studies, kind)
+    fields: SentCase
     match visit.field("source"):
         case "example":
-            return _start(visit, study, study.example(), [])
+            return _start(visit, study, study.example(), {})
         case "station":
             fields = {name: visit.field(name) for name in ("station_id", "first_day", "last_day")}
         case _:
-            fields = load_json(visit.file("case", visit.context.settings.max_case_mb))
+            fields = visit.file("case", visit.context.settings.max_case_mb)
     sent = (one for one in visit.form.getlist("files") if not isinstance(one, str))
     files = {one.filename: one.file.read() for one in sent if one.filename}
-    return _start(visit, study, *parse_sent_case(study, fields, files))
+    return _start(visit, study, fields, files)
 
 
 @router.get("/studies/{kind}/new")
@@ -86,7 +87,7 @@ def start_from_form(visit: TheVisit, kind: str) -> Response:
     study = find_study(visit.context.studies, kind)
     draft = _form(study).submitted(visit.form)
     try:
-        return _start(visit, study, *parse_sent_case(study, draft.read(), draft.files))
+        return _start(visit, study, draft.read(), draft.files)
     except (InvalidInput, NotFound, TooLarge, TooMany) as error:
         draft.refuse(error)
         return visit.page("study_form.html", error.status, study=study, draft=draft, origin="")
@@ -101,12 +102,8 @@ def _case_of(visit: Visit, job_id: str) -> tuple[Study[Any, Any], BaseModel]:
     return study, parse_json(study.case_type, control.get_request_json(visit.context, visit.caller, job_id))
 
 
-def _start(visit: Visit, study: Study[Any, Any], case: BaseModel, warnings: list[Notice]) -> Response:
-    if len(case.model_dump_json()) > (most_mb := visit.context.settings.max_case_mb) << 20:
-        raise TooLarge(
-            "body_too_large", f"With its files, the case is over {most_mb} MB. Run it with isdc run."
-        )
-    return go_to(f"/jobs/{start_study(visit.context, visit.caller, study.name, case, warnings=warnings).id}")
+def _start(visit: Visit, study: Study[Any, Any], case: SentCase, files: Mapping[str, bytes]) -> Response:
+    return go_to(f"/jobs/{start_study(visit.context, visit.caller, study.name, case, files=files).id}")
 
 
 @router.get("/jobs/{job_id}")

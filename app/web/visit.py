@@ -1,5 +1,6 @@
 """What every page has in common: who is signed in, protection of forms, and errors as pages."""
 
+import logging
 import secrets
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
+from sqlalchemy.exc import OperationalError
 from starlette.datastructures import FormData, UploadFile
 
 from app.api.routing import with_body_limit
@@ -21,7 +23,10 @@ from app.operations.access.keys import digest_of
 from app.operations.access.sessions import resume_session
 from app.operations.context import Context
 from app.schema import invalid_fields
+from app.store.database import as_refusal
 from app.web.rendering import templates
+
+logger = logging.getLogger(__name__)
 
 COOKIE = "isdc_session"
 _MOST_FIELDS = 100_000
@@ -108,6 +113,9 @@ class OpenPage(APIRoute):
                 response = _error_page(request, invalid_fields(error.errors()))
             except IsdcError as error:
                 response = _error_page(request, error)
+            except OperationalError as error:
+                logger.error("The database failed: %s", error.orig)
+                response = _error_page(request, as_refusal(error))
             finally:
                 await request.close()
             response.headers.update(_HEADERS)
@@ -121,7 +129,11 @@ class SignedInPage(OpenPage):
         context, token = request.app.state.context, request.cookies.get(COOKIE, "")
         caller = await run_in_threadpool(resume_session, context, token)
         request.state.caller = caller
-        request = with_body_limit(request, context.settings.max_body_mb)
+        # The only form that such a key may send is the one that signs out.
+        if not caller.has_role("operate") and request.method == "POST" and request.url.path != "/sign-out":
+            request.state.visit = Visit(context, caller, token, FormData())
+            caller.require("operate")
+        request = with_body_limit(request, context.settings.max_body_mb if caller.has_role("operate") else 1)
         form = FormData()
         if request.method == "POST":
             form = await request.form(

@@ -32,7 +32,12 @@ def test_each_limit_refuses_clearly(tmp_path, clock, monkeypatch):
 
         readiness = api.http.get("/readyz")
         assert readiness.status_code == 503
-        assert readiness.json()["checks"] == {"database": "ok", "workers": "none for plans", "timers": "off"}
+        assert readiness.json()["checks"] == {
+            "database": "ok",
+            "workers": "none for plans",
+            "solvers": "off",
+            "timers": "off",
+        }
 
 
 def test_an_unexpected_error_gives_the_request_id_and_nothing_of_its_cause(api, monkeypatch, caplog):

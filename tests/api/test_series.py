@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from app.series.files import apart
+from app.series.files import apart, reader
 from app.series.kinds import SeriesKind
 from tests.support.service import MIDNIGHT, ManualClock, at, running_service
 from tests.support.stations import station_json
@@ -150,7 +150,7 @@ def test_a_body_from_a_windows_editor_is_read(api, site):
 
 def test_a_large_file_is_read_in_a_process_of_its_own_and_so_is_its_fault(api, site, monkeypatch):
     monkeypatch.setattr(apart, "LARGE_BYTES", 0)
-    monkeypatch.setattr(apart, "read_file", lambda *_, **__: pytest.fail("read in the server's process"))
+    monkeypatch.setattr(reader, "open_sheets", lambda *_: pytest.fail("read in the server's process"))
     path = f"{site.path}/series/price"
     api.call("POST", path, content="time,price\n2025-03-10T00:00Z,5")
     assert site.values("price") == [5]

@@ -11,13 +11,13 @@ import httpx
 
 from app.engines.studies.backtest.example import example
 from tests.support.postgres import OwnServer, new_database
+from tests.support.processes import descendants
 from tests.support.receiver import Receiver
 from tests.support.service import (
     ADMIN_KEY,
     MIDNIGHT,
     Site,
     connected,
-    descendants,
     eventually,
     is_running,
     isdc_process,

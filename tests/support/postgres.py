@@ -6,6 +6,7 @@
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -16,10 +17,12 @@ from pathlib import Path
 import psycopg
 from sqlalchemy import make_url
 
+from tests.support.processes import descendants, signal_all
+
 VARIABLE = "ISDC_TEST_POSTGRES_URL"
 
 
-def _skip(reason):
+def skip(reason):
     import pytest
 
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
@@ -32,7 +35,7 @@ def new_database(backend="postgresql"):
         yield None
         return
     if not os.environ.get(VARIABLE):
-        _skip(f"set {VARIABLE} to a PostgreSQL server on which tests may create databases")
+        skip(f"set {VARIABLE} to a PostgreSQL server on which tests may create databases")
     server, name = (
         make_url(os.environ[VARIABLE]).set(drivername="postgresql"),
         f"isdc_test_{uuid.uuid4().hex}",
@@ -49,7 +52,7 @@ class OwnServer(contextlib.ExitStack):
     def __enter__(self):
         found = shutil.which("pg_ctl") or max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None)
         if found is None:
-            _skip("PostgreSQL's server programs are not installed")
+            skip("PostgreSQL's server programs are not installed")
         self._pg_ctl, self._folder = found, Path(self.enter_context(tempfile.TemporaryDirectory()))
         # PostgreSQL refuses to run as root.
         self._user = "postgres" if os.geteuid() == 0 else None
@@ -70,6 +73,29 @@ class OwnServer(contextlib.ExitStack):
     def crash(self):
         if (self._folder / "data/postmaster.pid").exists():
             self._run("stop", "-m", "immediate")
+
+    @contextlib.contextmanager
+    def paused(self):
+        """Its port stays open, and nothing answers."""
+        postmaster = int((self._folder / "data/postmaster.pid").read_text().split()[0])
+        os.kill(postmaster, signal.SIGSTOP)
+        backends = descendants(postmaster)
+        try:
+            signal_all(backends, signal.SIGSTOP)
+            yield
+        finally:
+            signal_all([*backends, postmaster], signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def read_only(self):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute("ALTER SYSTEM SET default_transaction_read_only = on")
+            connection.execute("SELECT pg_reload_conf()")
+            try:
+                yield
+            finally:
+                connection.execute("ALTER SYSTEM RESET default_transaction_read_only")
+                connection.execute("SELECT pg_reload_conf()")
 
     def _run(self, *arguments):
         command = [self._pg_ctl, "-D", self._folder / "data", *arguments]

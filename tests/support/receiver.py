@@ -1,6 +1,8 @@
-"""A receiver of webhooks on loopback, which can be down, refuse or redirect."""
+"""A receiver of webhooks on loopback, which can be down, refuse, redirect or answer a byte at a time."""
 
+import contextlib
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -9,15 +11,24 @@ class Receiver:
 
     def __init__(self):
         self.received, self.status, self.headers = [], 204, {}
+        self.drips = False
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 receiver.received.append((self.headers, self.rfile.read(int(self.headers["Content-Length"]))))
+                if receiver.drips:
+                    return self.drip()
                 self.send_response(receiver.status)
                 for name, value in {"Content-Length": "0", **receiver.headers}.items():
                     self.send_header(name, value)
-                self.end_headers()
+                return self.end_headers()
+
+            def drip(self):
+                with contextlib.suppress(OSError):
+                    for byte in b"HTTP/1.1 204 No Content\r\n\r\n":
+                        self.wfile.write(bytes([byte]))
+                        time.sleep(1)
 
             def log_message(self, *_):
                 pass

@@ -35,6 +35,10 @@ def at(clock_time, days=0):
     return datetime.fromisoformat(f"{DAY}T{clock_time}+00:00") + timedelta(days=days)
 
 
+def from_now(**length):
+    return datetime.now(UTC) + timedelta(**length)
+
+
 def bearer(key):
     return {"Authorization": f"Bearer {key}"}
 
@@ -98,6 +102,22 @@ class Api:
     def station(self, name="site", /, **changes):
         self.call("PUT", f"/stations/{name}", json=station_json(**changes))
         return Site(self, name)
+
+    def live_station(self, name="site", /, **changes):
+        """For a server on the real clock. It is about noon there, and the next days have a forecast."""
+        hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+        return self.station(name, timezone=f"Etc/GMT{hour.hour - 12:+}", **changes).with_forecast(
+            hour, hours=72
+        )
+
+    def key(self, role):
+        return self.call("POST", "/keys", json={"name": role, "role": role})
+
+    def checks(self):
+        return self.http.get("/readyz").json()["checks"]
+
+    def metric(self, name):
+        return float(re.search(rf"^{re.escape(name)} (.+)$", self.http.get("/metrics").text, re.MULTILINE)[1])
 
 
 class Site:
@@ -221,12 +241,12 @@ def environment(data_dir, **variables):
 
 
 @contextlib.contextmanager
-def isdc_process(data_dir, *arguments, **variables):
+def isdc_process(data_dir, *arguments, cwd=None, **variables):
     """The `isdc` command in a process of its own. Yields the process and the file of what it prints."""
     env = environment(data_dir, **{"ISDC_ADMIN_KEY": ADMIN_KEY, "ISDC_SCHEDULER": "false", **variables})
     log = Path(data_dir) / f"{arguments[0]}-{time.monotonic_ns()}.log"
     with log.open("w") as output:
-        process = subprocess.Popen([ISDC, *arguments], env=env, stdout=output, stderr=output)
+        process = subprocess.Popen([ISDC, *arguments], env=env, cwd=cwd, stdout=output, stderr=output)
     try:
         yield process, log
     finally:
@@ -250,12 +270,3 @@ def connected(process, log):
 def server_process(data_dir, command="serve", **variables):
     with isdc_process(data_dir, command, "--port", "0", **variables) as started, connected(*started) as api:
         yield api, *started
-
-
-def descendants(pid):
-    listing = subprocess.run(["ps", "-eo", "pid=,ppid="], capture_output=True, text=True, check=True).stdout
-    pairs = [tuple(map(int, line.split())) for line in listing.splitlines()]
-    family = {pid}
-    while more := {child for child, parent in pairs if parent in family} - family:
-        family |= more
-    return family - {pid}

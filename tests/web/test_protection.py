@@ -102,7 +102,7 @@ def test_only_a_ticket_signs_in_from_a_link(api, visitor):
         assert visitor.get("/").status_code == status
 
 
-def test_guessing_is_stopped_and_a_key_that_has_worked_is_not(api):
+def test_a_guesser_is_told_to_stop_and_a_valid_key_is_not(api, monkeypatch):
     client = TestClient(api.http.app, client=("127.0.0.77", 1))
     working, unused = (bearer(issue(api, "read")["key"]) for _ in range(2))
 
@@ -112,7 +112,7 @@ def test_guessing_is_stopped_and_a_key_that_has_worked_is_not(api):
     assert status(working) == 200
     assert {status(bearer("revoked")) for _ in range(30)} == {401}
     assert [status(bearer(f"guess {n}")) for n in range(21)] == [401] * 19 + [429] * 2
-    assert (status(working), status(unused)) == (200, 429)
+    assert (status(working), status(unused)) == (200, 200)
     assert client.post("/sign-in", data={"key": "guess"}).status_code == 429
-    api.clock.now += timedelta(minutes=1)
-    assert status(unused) == 200
+    monkeypatch.setattr("app.operations.access.throttle.WINDOW_S", 0)
+    assert status(bearer("a minute later")) == 401

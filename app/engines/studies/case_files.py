@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cache, partial
+from functools import cache
 from itertools import chain
 from pathlib import PureWindowsPath
 from typing import Any
@@ -14,7 +14,6 @@ from app.errors import InvalidInput, IsdcError
 from app.schema import Notice, names_a_file, parse_data
 from app.series.column import Wanted, read_column
 from app.series.files import FileOptions
-from app.series.files.apart import in_own_process, needs_own_process
 from app.series.kinds import SeriesKind
 
 # A field's name ends in its unit. The first ending that fits counts.
@@ -41,11 +40,10 @@ def parse_case(study: Study[Case, Any], fields: Any, read_file: ReadFile) -> tup
 
 
 def parse_sent_case(
-    study: Study[Case, Any], fields: Any, files: Mapping[str, bytes]
+    case_type: type[Case], inline_files: InlineFiles | None, fields: Any, files: Mapping[str, bytes]
 ) -> tuple[Case, list[Notice]]:
-    """For a server: the case reaches only these files, and reading them holds up no other request."""
-    parse = partial(_parse, study.case_type, study.inline_files, fields, _SentFiles(files))
-    return in_own_process(parse) if any(map(needs_own_process, files.values())) else parse()
+    """For a server: the case reaches only these files."""
+    return _parse(case_type, inline_files, fields, _SentFiles(files))
 
 
 @dataclass(frozen=True)

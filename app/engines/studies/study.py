@@ -28,6 +28,7 @@ class StoredInput(Generic[Case]):
     """How a case that names a stored station gets that station's data."""
 
     station_id: Callable[[Case], str | None]
+    """Not a lambda: it is sent to the process that checks a large case."""
     attach: Callable[[Case, Station, Tracks], Case]
 
 

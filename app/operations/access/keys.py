@@ -34,15 +34,21 @@ def digest_of(secret: str) -> str:
 
 
 def authenticate(context: Context, secret: str, address: str = "") -> Caller:
-    digest, now = digest_of(secret), context.clock()
-    context.throttle.check(address, digest, now)
+    digest = digest_of(secret)
+    with context.database.reading() as connection:
+        key = keys.find_active(connection, digest)
+    return admit_key(context, digest, key, address)
+
+
+def admit_key(context: Context, digest: str, stored: ApiKey | None, address: str) -> Caller:
+    """`stored` is the active key that the database has for the digest."""
     try:
-        with context.database.reading() as connection:
-            caller = _holder(context, connection, digest)
+        caller = _holder(context, digest, stored)
     except Unauthorized:
-        context.throttle.failed(address, digest, now)
+        context.verified_keys.discard(digest)
+        context.throttle.count_wrong_key(address, digest)
         raise
-    context.throttle.succeeded(address, digest)
+    context.verified_keys.add(digest, caller)
     return caller
 
 
@@ -50,7 +56,7 @@ def find_by_id(context: Context, connection: Connection, key_id: str) -> tuple[C
     """The holder of a key that is still valid, and the digest of its secret."""
     is_configured = key_id == _CONFIGURED_ADMIN.id
     digest = (_configured_digest(context) if is_configured else keys.active_digest(connection, key_id)) or ""
-    return _holder(context, connection, digest), digest
+    return _holder(context, digest, keys.find_active(connection, digest)), digest
 
 
 def _configured_digest(context: Context) -> str | None:
@@ -58,11 +64,10 @@ def _configured_digest(context: Context) -> str | None:
     return None if configured is None else digest_of(configured.get_secret_value())
 
 
-def _holder(context: Context, connection: Connection, digest: str) -> Caller:
+def _holder(context: Context, digest: str, key: ApiKey | None) -> Caller:
     configured = _configured_digest(context)
     if configured is not None and secrets.compare_digest(digest, configured):
         return _CONFIGURED_ADMIN
-    key = keys.find_active(connection, digest)
     if key is None:
         raise Unauthorized("unauthorized", "The API key is unknown or has been revoked.")
     return Caller(key.id, key.name, key.role, None if key.stations is None else frozenset(key.stations))
@@ -91,6 +96,7 @@ def revoke_key(context: Context, caller: Caller, key_id: str) -> None:
         if not keys.revoke(connection, key_id, now):
             raise NotFound("key_not_found", f"There is no active key {key_id!r}.")
         audit.record(connection, now, caller.label, "key.revoked", None, key_id=key_id)
+    context.verified_keys.revoke([key_id])
 
 
 def issue_first_key(context: Context) -> IssuedKey | None:

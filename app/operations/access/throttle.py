@@ -1,19 +1,19 @@
-"""Slow down the guessing of keys, without letting a guesser lock SCADA out."""
+"""Tell an address that sends many wrong keys to stop. A valid key is never refused for that."""
 
 import threading
+import time
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 
 from app.errors import TooMany
 
 MAX_WRONG_KEYS = 20
-WINDOW = timedelta(minutes=1)
+WINDOW_S = 60.0
 _MAX_ADDRESSES = 10_000
 
 
 @dataclass
 class _Guesses:
-    since: datetime
+    since: float
     digests: set[str] = field(default_factory=set)
 
 
@@ -23,29 +23,18 @@ class KeyThrottle:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._guesses: dict[str, _Guesses] = {}
-        self._proven: set[tuple[str, str]] = set()
 
-    def check(self, address: str, digest: str, now: datetime) -> None:
-        """A key that has worked from this address always gets through, since many may share a proxy."""
-        guesses = self._guesses.get(address)
-        blocked = (
-            guesses is not None and len(guesses.digests) >= MAX_WRONG_KEYS and now < guesses.since + WINDOW
-        )
-        if blocked and (address, digest) not in self._proven:
-            raise TooMany(
-                "too_many_failed_sign_ins", "Too many wrong keys came from this address. Wait a minute."
-            )
-
-    def succeeded(self, address: str, digest: str) -> None:
-        if len(self._proven) < _MAX_ADDRESSES:
-            self._proven.add((address, digest))
-
-    def failed(self, address: str, digest: str, now: datetime) -> None:
+    def count_wrong_key(self, address: str, digest: str) -> None:
+        now = time.monotonic()
         with self._lock:
             guesses = self._guesses.pop(address, None)
-            if guesses is None or now >= guesses.since + WINDOW:
+            if guesses is None or now >= guesses.since + WINDOW_S:
                 guesses = _Guesses(now)
-            guesses.digests.add(digest)
             self._guesses[address] = guesses
             if len(self._guesses) > _MAX_ADDRESSES:
                 del self._guesses[next(iter(self._guesses))]
+            if len(guesses.digests) >= MAX_WRONG_KEYS:
+                raise TooMany(
+                    "too_many_failed_sign_ins", "Too many wrong keys came from this address. Wait a minute."
+                )
+            guesses.digests.add(digest)

@@ -16,14 +16,15 @@ def end_job(
     connection: Connection,
     job: JobRecord,
     now: datetime,
-    outcome: BaseModel | IsdcError | None,
+    outcome: BaseModel | str | IsdcError | None,
     solve_seconds: float | None = None,
 ) -> bool:
-    """The outcome is a result, an error, or None for a cancel. False if the job has changed meanwhile."""
+    """The outcome is a result or its JSON, an error, or None for a cancel. False if the job has changed."""
     changes: dict[str, object]
-    if isinstance(outcome, BaseModel):
+    if isinstance(outcome, BaseModel | str):
+        text = outcome if isinstance(outcome, str) else outcome.model_dump_json()
         done = Progress(fraction=1.0).model_dump()
-        changes = {"state": "succeeded", "result": outcome.model_dump_json(), "progress": done}
+        changes = {"state": "succeeded", "result": text, "progress": done}
     elif outcome is None:
         changes = {"state": "cancelled"}
     else:

@@ -5,18 +5,25 @@ job twice is harmless, and a job that was handed back can be offered again.
 """
 
 import contextlib
-import contextvars
+import logging
+import queue
 import sqlite3
+import threading
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetEnqueueOptions, SetWorkflowID
 
 from app.settings import Settings
 from app.store import jobs
 from app.store.database import Database
 from app.store.jobs import JobRecord, QueueName
+from app.store.postgres import CONNECT_ARGUMENTS, LOCK_WAIT_S
+
+logger = logging.getLogger(__name__)
+
+CONNECTIONS = 6
 
 # A version that changed with each release would strand the jobs that are queued during an upgrade.
 _APPLICATION_VERSION = "1"
@@ -35,26 +42,48 @@ class JobQueue:
         self.served = [name for name, count in wanted.items() if count]
         self._workflow: Callable[[str, str], None] | None = None
         self._offered: set[str] = set()
+        self._undelivered: set[str] = set()
+        self._to_offer: queue.SimpleQueue[JobRecord | None] = queue.SimpleQueue()
+        self._starting, self._is_stopped = threading.Lock(), False
+
+    @property
+    def is_running(self) -> bool:
+        return self._workflow is not None
 
     def start(self, worker_id: str, execute: Callable[[str, str], None]) -> None:
+        """It may be called again after a failure, as on a full disk."""
+        with self._starting:
+            if self._is_stopped or self.is_running:
+                return
+            try:
+                self._workflow = self._launch(worker_id, execute)
+            except BaseException:
+                DBOS.destroy(destroy_registry=True)
+                raise
+            threading.Thread(target=self._keep_offering, name="job-offers", daemon=True).start()
+
+    def _launch(self, worker_id: str, execute: Callable[[str, str], None]) -> Callable[[str, str], None]:
         config: DBOSConfig = {
             "name": "isdc",
             "system_database_url": self._system_database_url(),
             "application_version": _APPLICATION_VERSION,
             "executor_id": worker_id,
             "serializer": DBOSPortableJSONSerializer(),
-            "sys_db_pool_size": 10,
+            "sys_db_pool_size": CONNECTIONS,
+            "sys_db_idle_transaction_timeout_sec": LOCK_WAIT_S,
             "log_level": "WARNING",
         }
+        if not self._database.is_sqlite:
+            config["db_engine_kwargs"] = {"connect_args": {**CONNECT_ARGUMENTS}}
         DBOS(config=config)
 
-        @DBOS.step(name="execute_job")
-        def step(job_id: str, delivery: str) -> None:
-            execute(job_id, delivery)
-
+        # It has no step: the job's own row makes a second call harmless, and a step costs two transactions.
         @DBOS.workflow(name="job")
         def workflow(job_id: str, delivery: str) -> None:
-            step(job_id, delivery)
+            execute(job_id, delivery)
+            # Places that earlier jobs have left would otherwise stay empty until the next poll.
+            for name in self.served if self.is_running else ():
+                DBOS.wake_queue(name)
 
         DBOS.listen_queues(self.served)
         DBOS.launch()
@@ -65,42 +94,67 @@ class JobQueue:
                 polling_interval_sec=_POLL_SECONDS,
                 on_conflict="always_update" if concurrency else "never_update",
             )
-        self._workflow = workflow
+        return workflow
 
     def stop(self) -> None:
-        self._workflow = None
-        DBOS.destroy(destroy_registry=True)
+        with self._starting:
+            self._workflow, self._is_stopped = None, True
+            self._to_offer.put(None)
+            DBOS.destroy(destroy_registry=True)
 
     def dispatch(self, job: JobRecord) -> None:
-        # A running job may queue the next, which DBOS allows only outside that job's context.
-        contextvars.Context().run(self._enqueue, job)
+        """It returns at once. DBOS would keep its caller waiting for as long as the database is away."""
+        if self.is_running:
+            self._offered.add(job.delivery)
+            self._to_offer.put(job)
 
-    def _enqueue(self, job: JobRecord) -> None:
-        if self._workflow is None:
-            return
-        with SetWorkflowID(job.delivery):
-            DBOS.enqueue_workflow(job.queue, self._workflow, job.id, job.delivery)
-        self._offered.add(job.delivery)
-        if job.queue in self.served:
-            DBOS.wake_queue(job.queue)
+    def _keep_offering(self) -> None:
+        while (job := self._to_offer.get()) and (workflow := self._workflow):
+            try:
+                with SetWorkflowID(job.delivery), SetEnqueueOptions(priority=job.priority):
+                    DBOS.enqueue_workflow(job.queue, workflow, job.id, job.delivery)
+                if job.queue in self.served and self._to_offer.empty():
+                    DBOS.wake_queue(job.queue)
+            except Exception as error:
+                self._offered.discard(job.delivery)
+                logger.warning("Job %s is stored but not yet queued, and is offered again: %s", job.id, error)
 
     def dispatch_stranded(self) -> None:
         """Offer the jobs that were stored by the command line, handed back, or cut off by a crash."""
         with self._database.reading() as connection:
             queued = jobs.in_state(connection, "queued")
         self._offered &= {job.delivery for job in queued}
-        for job in queued:
+        for job in sorted(queued, key=lambda job: job.priority):
             if job.delivery not in self._offered:
                 self.dispatch(job)
 
+    def redeliver_lost(self) -> None:
+        """Offer anew the queued jobs that two checks find missing from the queue, as after a failover."""
+        if not (self.is_running and self._to_offer.empty()):
+            return
+        with self._database.reading() as connection:
+            queued = {job.delivery: job for job in jobs.in_state(connection, "queued")}
+        waiting = (
+            DBOS.list_workflows(status="ENQUEUED", load_input=False, load_output=False) if queued else []
+        )
+        missing = set(queued) - {workflow.workflow_id for workflow in waiting}
+        lost, self._undelivered = missing & self._undelivered, missing
+        for delivery in lost:
+            logger.warning("The queue has lost job %s. It is offered again.", queued[delivery].id)
+            with self._database.writing() as connection:
+                jobs.requeue(connection, queued[delivery])
+
     def recover(self, dead_worker_id: str) -> None:
-        DBOS.recover_workflows([dead_worker_id])
+        if self.is_running:
+            DBOS.recover_workflows([dead_worker_id])
 
     def forget_finished(self) -> None:
         """DBOS keeps finished workflows for ever. The jobs table is the record."""
         before = (datetime.now(UTC) - timedelta(hours=1)).isoformat()
-        while done := DBOS.list_workflows(
-            status=_FINISHED, completed_before=before, limit=500, load_input=False, load_output=False
+        while self.is_running and (
+            done := DBOS.list_workflows(
+                status=_FINISHED, completed_before=before, limit=500, load_input=False, load_output=False
+            )
         ):
             DBOS.delete_workflows([workflow.workflow_id for workflow in done])
 

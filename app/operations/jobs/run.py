@@ -4,6 +4,7 @@ import contextlib
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -18,7 +19,8 @@ from app.logs import tagged
 from app.operations.context import Context
 from app.operations.jobs.ending import end_job
 from app.operations.jobs.solvers import SolverPool
-from app.store import jobs
+from app.store import jobs, workers
+from app.store.database import as_refusal, is_too_slow
 from app.store.jobs import JobRecord, QueueName
 
 logger = logging.getLogger(__name__)
@@ -59,10 +61,14 @@ class JobRun:
         """Call the function in a solver process, which is ended on a cancel or at the deadline."""
         return self.pool.call(function, case, self._watch)
 
-    def succeed(self, connection: Connection, result: BaseModel) -> None:
+    def succeed(self, connection: Connection, result: BaseModel | str) -> None:
         """Store the result in the transaction of the job's effects, which a cancel then undoes."""
         if not end_job(connection, self.job, self.context.clock(), result, self.solve_seconds):
             raise _Withdrawn
+
+    def with_database(self, action: Callable[[], _Result]) -> _Result:
+        """Call it again until the database is back, so that an outage costs no result and no attempt."""
+        return _outlasting_outages(action, self.stopping)
 
     def _watch(self, progress: Progress | None, solve_seconds: float, done: bool) -> None:
         self.solve_seconds = solve_seconds
@@ -83,11 +89,26 @@ class JobRun:
     def _exchange_news(self, progress: Progress | None) -> None:
         with self.context.database.reading() as connection:
             stored = jobs.find(connection, self.job.id)
-        if stored is None or stored.state != "running" or stored.attempts != self.job.attempts:
+        ours = ("running", self.job.attempts, self.job.delivery)
+        if stored is None or (stored.state, stored.attempts, stored.delivery) != ours:
             raise _Withdrawn
         if progress is not None and progress != stored.progress:
             with self.context.database.writing() as connection:
                 jobs.change(connection, self.job, progress=progress.model_dump())
+
+
+def _outlasting_outages(action: Callable[[], _Result], stopping: threading.Event) -> _Result:
+    timeouts = 0
+    while True:
+        try:
+            return action()
+        except OperationalError as error:
+            logger.warning("The job waits for the database: %s", error.orig)
+            timeouts += is_too_slow(error)
+            if timeouts >= MAX_ATTEMPTS:
+                raise as_refusal(error) from None
+            if stopping.wait(_RECONNECT_SECONDS):
+                raise _ShuttingDown from None
 
 
 class Worker:
@@ -100,18 +121,28 @@ class Worker:
         self._context, self._id, self._handlers = context, worker_id, handlers
         settings = context.settings
         # Studies yield the processor to plans and polls.
-        self._pools = {
-            "control": SolverPool(settings.plan_workers),
-            "study": SolverPool(settings.study_workers, 10),
+        self._pools: dict[QueueName, SolverPool] = {
+            "control": SolverPool(settings.plan_workers, settings.solver_memory_mb),
+            "study": SolverPool(settings.study_workers, settings.solver_memory_mb, 10),
         }
         self._deadlines = {"control": settings.plan_deadline_s, "study": settings.study_deadline_s}
         self._stopping = threading.Event()
         self._idle = threading.Condition()
-        self._running = 0
+        self._running: Counter[str] = Counter()
+        self._unattended: set[tuple[str, int]] = set()
+        self.failing: dict[QueueName, str] = {}
+        """The queues whose solvers failed their last test, each with the cause."""
 
     def start(self) -> None:
         for pool in self._pools.values():
             pool.start()
+        self.test_solvers()
+
+    def test_solvers(self) -> None:
+        failing = {name: fault for name, pool in self._pools.items() if (fault := pool.test())}
+        if failing and failing != self.failing:
+            logger.error("The solvers fail: %s", next(iter(failing.values())))
+        self.failing = failing
 
     def stop(self) -> None:
         with self._idle:
@@ -121,40 +152,44 @@ class Worker:
             pool.stop()
 
     def execute(self, job_id: str, delivery: str) -> None:
+        """If this is cut short, as by an outage during a stop, a sweep queues the job again."""
         with self._idle:
-            self._running += 1
+            self._running += Counter([job_id])
         try:
-            with tagged(job_id=job_id):
-                while not self._attempt(job_id, delivery):
-                    time.sleep(_RECONNECT_SECONDS)
+            with tagged(job_id=job_id), contextlib.suppress(_ShuttingDown):
+                if run := _outlasting_outages(lambda: self._claim(job_id, delivery), self._stopping):
+                    self._run(run)
         finally:
             with self._idle:
-                self._running -= 1
+                self._running -= Counter([job_id])
                 self._idle.notify_all()
 
-    def _attempt(self, job_id: str, delivery: str) -> bool:
-        """False if the database could not be reached, so that the job must be tried again."""
-        try:
-            if run := self._claim(job_id, delivery):
-                self._run(run)
-        except OperationalError as error:
-            logger.warning("The job waits for the database: %s", error.orig)
-            if self._stopping.is_set():
-                raise
-            return False
-        return True
+    def requeue_unattended(self) -> None:
+        """Queue again the jobs that are marked as running, and that two sweeps find nobody running."""
+        with self._context.database.reading() as connection:
+            running = jobs.in_state(connection, "running")
+            others = {worker.id for worker in workers.list_all(connection)} - {self._id}
+        alone = [job for job in running if job.worker not in others and job.id not in self._running]
+        seen_before, self._unattended = self._unattended, {(job.id, job.attempts) for job in alone}
+        for job in (job for job in alone if (job.id, job.attempts) in seen_before):
+            logger.warning("Nobody is running job %s. It is queued again.", job.id)
+            with self._context.database.writing() as connection:
+                if not self._give_up(connection, job):
+                    jobs.requeue(connection, job)
+
+    def _give_up(self, connection: Connection, job: JobRecord) -> bool:
+        if is_lost := job.state == "running" and job.attempts >= MAX_ATTEMPTS:
+            lost = SolverFailure("worker_lost", f"The job was cut off {job.attempts} times.")
+            end_job(connection, job, self._context.clock(), lost)
+        return is_lost
 
     def _claim(self, job_id: str, delivery: str) -> JobRun | None:
         """A job that is already running was cut off, and starts again."""
         with self._context.database.writing() as connection:
             job = jobs.find(connection, job_id)
-            if job is None or job.delivery != delivery:
+            if job is None or job.delivery != delivery or self._give_up(connection, job):
                 return None
             now = self._context.clock()
-            if job.state == "running" and job.attempts >= MAX_ATTEMPTS:
-                lost = SolverFailure("worker_lost", f"The job was cut off {job.attempts} times.")
-                end_job(connection, job, now, lost)
-                return None
             claim = {"state": "running", "attempts": job.attempts + 1, "started_at": now, "worker": self._id}
             if not jobs.change(connection, job, **claim):
                 return None
@@ -166,14 +201,12 @@ class Worker:
         try:
             if self._stopping.is_set():
                 raise _ShuttingDown
-            self._handlers[run.job.queue](self._context, run)
+            run.with_database(lambda: self._handlers[run.job.queue](self._context, run))
             logger.info("The %s job succeeded.", run.job.kind, extra={"station_id": run.job.station_id})
         except _Withdrawn:
             pass
         except _ShuttingDown:
             self._hand_back(run)
-        except OperationalError:
-            raise
         except IsdcError as error:
             # A supervisor's stop may reach the solver process a moment before it reaches this one.
             if error.code == "solver_crashed" and self._stopping.wait(_SIGNAL_GRACE_SECONDS):
@@ -187,10 +220,15 @@ class Worker:
             )
 
     def _hand_back(self, run: JobRun) -> None:
-        with self._context.database.writing() as connection:
-            jobs.requeue(connection, run.job)
+        """A stop in good order does not count as an attempt."""
+        with contextlib.suppress(OperationalError), self._context.database.writing() as connection:
+            jobs.requeue(connection, run.job, attempts=run.job.attempts - 1)
 
     def _fail(self, run: JobRun, error: IsdcError) -> None:
         logger.warning("The %s job failed: %s", run.job.kind, error, extra={"station_id": run.job.station_id})
-        with self._context.database.writing() as connection:
-            end_job(connection, run.job, self._context.clock(), error, run.solve_seconds)
+
+        def store() -> None:
+            with self._context.database.writing() as connection:
+                end_job(connection, run.job, self._context.clock(), error, run.solve_seconds)
+
+        run.with_database(store)

@@ -1,7 +1,6 @@
 """Accept jobs. A job's row is the promise that it will run; the queue only delivers it."""
 
 import hashlib
-import logging
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,8 +17,6 @@ from app.schema import Notice
 from app.store import audit, jobs
 from app.store.jobs import Job, JobRecord, QueueName
 
-logger = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class NewJob:
@@ -28,10 +25,18 @@ class NewJob:
     station_id: str | None
     request: str
     warnings: Sequence[Notice] = ()
+    is_dry_run: bool = False
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(f"{self.kind}/{self.station_id}/{self.request}".encode()).hexdigest()
+
+
+def _priority(new: NewJob, trigger: str) -> int:
+    """What the battery is waiting for goes first, and what will never reach it goes last."""
+    if new.is_dry_run:
+        return 4
+    return {"request": 3, "timer": 2}.get(trigger, 1)
 
 
 def _job_id(caller: Caller, identity: str | None) -> str:
@@ -52,10 +57,7 @@ class Submissions:
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         for job in self._added if error_type is None else ():
-            try:
-                self._context.dispatch(job)
-            except Exception:
-                logger.exception("Job %s is stored but not yet queued. It will be offered again.", job.id)
+            self._context.dispatch(job)
 
     def add(
         self,
@@ -81,6 +83,7 @@ class Submissions:
             queue=new.queue,
             owner=caller.id,
             attempts=0,
+            priority=_priority(new, trigger),
             delivery=jobs.new_delivery(),
             worker=None,
             request_digest=new.digest,

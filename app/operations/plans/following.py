@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from functools import partial
 
 from sqlalchemy import Connection
@@ -14,14 +14,12 @@ from app.engines.station.orders.timeline import Timeline
 from app.operations.plans.in_force import fallback_droop, load_timeline
 from app.series.grid import from_ms, to_ms
 from app.series.samples import HOLD_MS
-from app.series.tracks import WatchedTracks
 from app.series.view import SeriesView
 from app.store import beliefs, plans
 from app.store.plans import PlanRecord
 from app.store.series import DAY_MS, HOUR_MS, StoredTracks
 from app.store.stations import StationRecord
 
-_SHORTEST_STEP_MS = 300_000
 _LONGEST_MS = 3 * DAY_MS
 """Of a longer silence, only this much at the end is followed."""
 _MINUTES_KEPT = 10
@@ -35,8 +33,6 @@ class StationState:
     series: SeriesView
     since_ms: int
     """Where following began."""
-    next_change_ms: int
-    """Until then nothing that was read begins, ends or goes stale."""
 
 
 def follow_station(
@@ -79,24 +75,21 @@ def _follow(
     connection: Connection, record: StationRecord, belief: Belief, at: datetime, checkpoints: bool
 ) -> StationState:
     at_ms, since_ms = to_ms(at), belief.time_ms
-    # Every step and every block of samples begins on this grid, so nothing left unread matters sooner.
-    horizon_ms = (at_ms // _SHORTEST_STEP_MS + 1) * _SHORTEST_STEP_MS
     timeline = load_timeline(connection, record.id, from_ms(since_ms), record.config.step_end(at))
-    loaded = StoredTracks(connection, record.id).loaded(since_ms - LOOK_BACK_MS, horizon_ms + HOLD_MS + 1)
-    tracks = WatchedTracks(loaded, at_ms, horizon_ms)
+    loaded = StoredTracks(connection, record.id).loaded(since_ms - LOOK_BACK_MS, at_ms + HOLD_MS + 1)
     unplanned = timeline.governing(at) is None or timeline.governing(from_ms(since_ms)) is None
     fallback = fallback_droop(connection, record, record.config.date_of(at)) if unplanned else 0.0
     followed = follow(
         record.config,
-        SeriesView(tracks),
+        SeriesView(loaded),
         timeline,
         belief,
         at,
         fallback,
         _checkpoint_times(since_ms, at_ms) if checkpoints else (),
-        _new_ratings(connection, record, at) if record.config_version > 1 else None,
+        new_ratings(connection, record, record.config.date_of(at)),
     )
-    return StationState(at, followed, timeline, SeriesView(loaded), since_ms, tracks.next_change_ms)
+    return StationState(at, followed, timeline, SeriesView(loaded), since_ms)
 
 
 def _checkpoint_times(since_ms: int, at_ms: int) -> set[int]:
@@ -106,12 +99,14 @@ def _checkpoint_times(since_ms: int, at_ms: int) -> set[int]:
     return {*recent, *range(at_ms - at_ms % HOUR_MS, since_ms, -HOUR_MS)}
 
 
-def _new_ratings(connection: Connection, record: StationRecord, at: datetime) -> Callable[[Order], None]:
+def new_ratings(connection: Connection, record: StationRecord, day: date) -> Callable[[Order], None] | None:
+    if record.config_version == 1:
+        return None
     station = record.config
     cuts: dict[float, Callable[[Order], None] | None] = {}
 
     def cut_for(droop: float) -> Callable[[Order], None] | None:
-        last = plans.last_planned(connection, record.id, station.date_of(at))
+        last = plans.last_planned(connection, record.id, day)
         versions = plans.of_day(connection, record.id, last.date) if last else []
         first = next((version for version in versions if version.droop_coefficient == droop), None)
         if first is None:

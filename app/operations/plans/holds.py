@@ -2,10 +2,11 @@
 
 from datetime import datetime
 
+from app.clock import lead_of
 from app.engines.station.orders.timeline import Hold
 from app.errors import InvalidInput, NotFound
 from app.operations.access.callers import Caller
-from app.operations.context import Context
+from app.operations.context import Context, present
 from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_after_change
 from app.operations.plans.in_force import fallback_droop, load_timeline
@@ -27,10 +28,13 @@ class HoldRequest(Schema):
 def put_hold(context: Context, caller: Caller, station_id: str, request: HoldRequest) -> Hold:
     """One that starts now ends any that is running. A later one replaces any with the same start."""
     caller.require("operate", station_id)
-    now = context.clock()
     with context.database.writing() as connection:
         record = stations.get_active(connection, station_id, lock=True)
+        now = present(context, connection, station_id)
         station, droop, since = record.config, request.droop_coefficient, max(request.since or now, now)
+        if now - (lead := lead_of(context.clock)) < request.until <= now:
+            # The sender goes by a clock that has stepped back. The hold lasts as long as they mean it to.
+            request = request.model_copy(update={"until": request.until + lead})
         if request.until <= since:
             raise InvalidInput("invalid_input", f"until: must be after {station.local(since).isoformat()}.")
         if abs(request.power_mw) > station.battery.power_mw:
@@ -54,9 +58,9 @@ def put_hold(context: Context, caller: Caller, station_id: str, request: HoldReq
 
 def get_hold(context: Context, caller: Caller, station_id: str) -> Hold:
     caller.require("read", station_id)
-    now = context.clock()
     with context.database.reading() as connection:
         stations.get(connection, station_id)
+        now = present(context, connection, station_id)
         running = holds.overlapping(connection, station_id, now, now)
     if not running:
         raise NotFound("no_hold", f"The station {station_id!r} is not on hold.")
@@ -66,9 +70,9 @@ def get_hold(context: Context, caller: Caller, station_id: str) -> Hold:
 def release_hold(context: Context, caller: Caller, station_id: str, since: datetime | None = None) -> None:
     """Lift what is running, or the hold that starts at `since`. Releasing a free station does nothing."""
     caller.require("operate", station_id)
-    now = context.clock()
     with Submissions(context) as submissions, context.database.writing() as connection:
         record = stations.get(connection, station_id, lock=True)
+        now = present(context, connection, station_id)
         if not holds.lift(connection, station_id, now, since):
             if since is not None:
                 raise NotFound("no_hold", f"No hold that has yet to end starts at {since.isoformat()}.")

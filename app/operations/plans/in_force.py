@@ -23,13 +23,23 @@ def governing_versions(versions: Sequence[PlanSummary], start: datetime, end: da
 
 
 def load_timeline(
-    connection: Connection, station_id: str, start: datetime, end: datetime, *also: PlanSummary
+    connection: Connection,
+    station_id: str,
+    start: datetime,
+    end: datetime,
+    *also: PlanSummary,
+    known: Sequence[PlanRecord] = (),
 ) -> Timeline[PlanRecord]:
     """What is in force from `start` to `end` inclusive, and any other versions that are asked for."""
     versions = plans.overlapping(connection, station_id, start, end)
     wanted = [*governing_versions(versions, start, end), *also]
+    loaded = {record.summary.id: record for record in known}
     return Timeline(
-        [plans.load(connection, version) for version in versions if version in wanted],
+        [
+            loaded.get(version.id) or plans.load(connection, version)
+            for version in versions
+            if version in wanted
+        ],
         holds.overlapping(connection, station_id, start, end),
     )
 

@@ -109,4 +109,4 @@ def order_plan(
 
 def _job(station_id: str, request: DayAheadRequest | HourAheadRequest) -> NewJob:
     kind = DAY_AHEAD if isinstance(request, DayAheadRequest) else HOUR_AHEAD
-    return NewJob(kind, "control", station_id, request.model_dump_json())
+    return NewJob(kind, "control", station_id, request.model_dump_json(), is_dry_run=request.dry_run)

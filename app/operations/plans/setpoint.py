@@ -1,6 +1,5 @@
 """The two questions that SCADA polls: what power now, and what droop coefficient?"""
 
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -45,35 +44,16 @@ class Setpoint(Droop):
     """[deviation in Hz, MW]: the sum of the droop and the reserves, joined by straight lines."""
 
 
-@dataclass(frozen=True)
-class _Answer:
-    """A setpoint, and for how long it stays the same if nothing more is stored for the station."""
-
-    setpoint: Setpoint
-    revision: int
-    since: datetime
-    until: datetime
-
-
 def get_setpoint(context: Context, caller: Caller, station_id: str, at: datetime | None) -> Setpoint:
+    """Straight from the database. `polls` gives the same answer from memory."""
     caller.require("read", station_id)
     with context.database.reading() as connection:
-        record, at = stations.get(connection, station_id), at or context.clock()
-        last: _Answer | None = context.last_setpoints.get(station_id)
-        if last and last.revision == record.revision and last.since <= at < last.until:
-            return last.setpoint.model_copy(update={"at": record.config.local(at)})
-        state = follow_station(connection, record, at)
-    setpoint = setpoint_of(record, state)
-    changes = [
-        m for m in (record.archived_at, *(hold.until for hold in state.timeline.holds)) if m and m > at
-    ]
-    until = min(setpoint.valid_until, from_ms(state.next_change_ms), *changes)
-    context.last_setpoints[station_id] = _Answer(setpoint, record.revision, at, until)
-    return setpoint
+        record = stations.get(connection, station_id)
+        return setpoint_of(record, follow_station(connection, record, at or context.clock()))
 
 
-def get_droop(context: Context, caller: Caller, station_id: str, at: datetime | None) -> Droop:
-    return Droop(**get_setpoint(context, caller, station_id, at).model_dump(include=set(Droop.model_fields)))
+def droop_of(setpoint: Setpoint) -> Droop:
+    return Droop.model_construct(**{name: getattr(setpoint, name) for name in Droop.model_fields})
 
 
 def setpoint_of(record: StationRecord, state: StationState) -> Setpoint:

@@ -8,6 +8,8 @@ one, and two replicas that tick together make one job.
 import logging
 from datetime import datetime, timedelta
 
+from sqlalchemy.exc import OperationalError
+
 from app.engines.station.scheduling.timetable import day_ahead_runs, latest_replan_start
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
@@ -36,6 +38,9 @@ class Timers:
         for record in records:
             try:
                 self._tick_station(record, now)
+            except OperationalError as error:
+                # The others are tried, because this may be a lock on one station.
+                logger.error("The timers of station %s wait for the database: %s", record.id, error.orig)
             except Exception:
                 logger.exception("The timers of station %s failed.", record.id)
         self._replan_after_holds(now)
@@ -77,7 +82,7 @@ class Timers:
             self._settled[record.id] = situation
 
     def _replan_after_holds(self, now: datetime) -> None:
-        since = self._holds_seen_until or now
+        since = min(self._holds_seen_until or now, now)
         with self._context.database.reading() as connection:
             ended = holds.ended_between(connection, since, now)
         for station_id, until in ended:

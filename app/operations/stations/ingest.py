@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from app.engines.station.commitments import award_kind, splits_a_block
 from app.engines.station.config import Station
 from app.operations.access.callers import Caller
-from app.operations.context import Context
+from app.operations.context import Context, present
 from app.operations.jobs.submission import Submissions
 from app.operations.stations.recording import Recorder
 from app.schema import Notice
@@ -59,8 +59,8 @@ def ingest(
     dry_run: bool = False,
 ) -> IngestReport:
     caller.require("operate", station_id)
-    now = context.clock()
     with context.database.reading() as connection:
+        now = present(context, connection, station_id)
         station = stations.get_active(connection, station_id).config
     expected = station.expectation(kind)
     if isinstance(source, UploadedFile):

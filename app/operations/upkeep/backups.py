@@ -39,7 +39,7 @@ def restore(context: Context, path: Path, *, replace: bool) -> None:
         _copy_if_sound(path, copy)
         with contextlib.closing(copying.open_file(copy)) as backup:
             upgrade(backup)
-            with backup.reading() as source, context.database.writing() as target:
+            with backup.reading() as source, context.database.writing(patient=True) as target:
                 if running := live_workers(target, context.settings):
                     raise Conflict("service_running", f"Stop the service first: {running[0].id} is running.")
                 if not replace and not copying.is_empty(target):

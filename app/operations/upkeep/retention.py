@@ -23,7 +23,7 @@ def apply_retention(context: Context) -> None:
         with database.reading() as connection:
             records = stations.list_all(connection) + stations.list_all(connection, archived=True)
         for record in records:
-            with database.writing() as connection:
+            with database.writing(patient=True) as connection:
                 stations.get(connection, record.id, lock=True)
                 tracks = StoredTracks(connection, record.id)
                 blocks += sum(tracks.remove_before(track, before_ms) for track in _SAMPLES)
@@ -31,7 +31,7 @@ def apply_retention(context: Context) -> None:
                 summaries.remove_before(connection, record.id, before_ms)
     if settings.keep_jobs_days is not None:
         before = now - timedelta(days=settings.keep_jobs_days)
-        with database.writing() as connection:
+        with database.writing(patient=True) as connection:
             ended = jobs.remove_ended_before(connection, before) + webhooks.remove_ended_before(
                 connection, before
             )

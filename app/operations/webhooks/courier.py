@@ -1,8 +1,11 @@
 """Send what is in the outbox, signed as the Standard Webhooks specification describes."""
 
+import asyncio
 import base64
+import contextlib
 import hmac
 import logging
+import ssl
 import threading
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -32,15 +35,8 @@ class Courier:
         self._stopping = threading.Event()
 
     @cached_property
-    def _client(self) -> httpx.Client:
-        # A redirect or a proxy would take the message to a host that is not on the list.
-        return httpx.Client(
-            follow_redirects=False,
-            trust_env=False,
-            verify=httpx.create_ssl_context(),
-            timeout=_TIMEOUT_S,
-            headers={"User-Agent": f"isdc/{__version__}", "Content-Type": "application/json"},
-        )
+    def _trust(self) -> ssl.SSLContext:
+        return httpx.create_ssl_context()
 
     def send_due(self) -> None:
         with self._context.database.reading() as connection:
@@ -90,6 +86,8 @@ class Courier:
         key = base64.b64decode(parcel.secret.removeprefix(SECRET_PREFIX))
         signature = base64.b64encode(hmac.digest(key, f"{message_id}.{timestamp}.".encode() + body, "sha256"))
         headers = {
+            "User-Agent": f"isdc/{__version__}",
+            "Content-Type": "application/json",
             "webhook-id": message_id,
             "webhook-timestamp": timestamp,
             "webhook-signature": f"v1,{signature.decode()}",
@@ -97,9 +95,24 @@ class Courier:
         try:
             # The list may have changed since the receiver was registered. The answer's body is never read.
             url = allowed_url(self._context.settings, parcel.url)
-            with self._client.stream("POST", url, content=body, headers=headers) as response:
-                return response.is_success, f"HTTP {response.status_code}"
+            # `asyncio.run` would also wait for a look-up of the name that has outlasted the deadline.
+            with contextlib.closing(asyncio.new_event_loop()) as loop:
+                status = loop.run_until_complete(self._post(url, body, headers))
+            return httpx.codes.is_success(status), f"HTTP {status}"
+        except TimeoutError:
+            return False, f"No answer within {_TIMEOUT_S} s"
         except InvalidInput as refusal:
             return False, refusal.code
         except httpx.HTTPError as error:
             return False, f"{type(error).__name__}: {error}"[:200]
+
+    async def _post(self, url: httpx.URL, body: bytes, headers: dict[str, str]) -> int:
+        """The deadline is for the whole exchange. Those of httpx start again with each byte."""
+        # A redirect or a proxy would take the message to a host that is not on the list.
+        client = httpx.AsyncClient(follow_redirects=False, trust_env=False, verify=self._trust, timeout=None)
+        async with (
+            asyncio.timeout(_TIMEOUT_S),
+            client,
+            client.stream("POST", url, content=body, headers=headers) as response,
+        ):
+            return response.status_code

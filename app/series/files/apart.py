@@ -4,7 +4,6 @@ Parsing holds Python's interpreter lock for seconds in all, and each request tha
 meanwhile would queue for that lock dozens of times. The memory goes back to the system afterwards, too.
 """
 
-import multiprocessing
 import signal
 import threading
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from multiprocessing.connection import Connection
 from typing import TypeVar
 
 from app.errors import IsdcError
+from app.processes import child_processes
 from app.series.files.archive import is_plain_zip, unpacked_size, unzipped
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
@@ -45,7 +45,7 @@ def needs_own_process(content: bytes) -> bool:
 
 
 def in_own_process(read: Callable[[], _Answer]) -> _Answer:
-    processes = multiprocessing.get_context("spawn")
+    processes = child_processes("spawn")
     ours, theirs = processes.Pipe()
     child = processes.Process(target=_serve, args=(theirs,), daemon=True)
     with _readers, ours:

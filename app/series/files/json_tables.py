@@ -1,5 +1,6 @@
 """JSON: the service's own two forms, and the tables in what other systems export."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -11,16 +12,18 @@ from app.series.files.options import FileOptions
 from app.series.files.sheet import HEAD_ROWS, MAX_COLUMNS, Sheet, number_text, too_large
 from app.series.files.stamps import stamp_form
 from app.series.json_text import parse_json_text
-from app.series.upload import SeriesBody, Upload
+from app.series.upload import MAX_VALUES, SeriesBody, Upload
 
 MAX_EXPORT_MB = 128
 _MAX_TABLES, _MAX_DEPTH = 50, 8
+_LONG_PLAIN_LIST = re.compile(r'\[[^\[\]{}"]{1000,}')
 
 _Table = tuple[str, list[str], list[str], Iterable[Iterable[Any]]]
 """Its path, the notes around it, its header and its rows."""
 
 
 def read_json(text: str, options: FileOptions) -> Upload | list[Sheet]:
+    _refuse_too_many_values(text)
     try:
         body = parse_json(SeriesBody, text)
     except InvalidInput:
@@ -37,6 +40,14 @@ def read_json(text: str, options: FileOptions) -> Upload | list[Sheet]:
             raise InvalidInput("invalid_input", f"{name}: the body and the query disagree.")
     upload = body.model_copy(update={"step_seconds": body.step_seconds or options.step_seconds}).to_upload()
     return replace(upload, unit=body.unit or options.unit, issued_at=body.issued_at or options.issued_at)
+
+
+def _refuse_too_many_values(text: str) -> None:
+    """Before they are parsed, which takes some fifty bytes for each."""
+    if len(text) > 2 * MAX_VALUES:
+        for numbers in _LONG_PLAIN_LIST.finditer(text):
+            if (count := text.count(",", *numbers.span()) + 1) > MAX_VALUES:
+                raise too_large(f"The JSON has a list of {count:,} values. The most is {MAX_VALUES:,}.")
 
 
 def _load(text: str) -> Any:

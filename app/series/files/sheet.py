@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from app.errors import InvalidInput, TooLarge
-from app.series.upload import FileFormat
+from app.series.upload import MAX_VALUES, FileFormat
 
 MAX_FILE_MB = 256
-MAX_ROWS = 10_000_000
+MAX_ROWS = MAX_VALUES
 MAX_COLUMNS = 2_000
 HEAD_ROWS = 400
 """The layout is worked out from this many rows."""

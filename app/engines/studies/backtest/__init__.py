@@ -1,5 +1,7 @@
 """What each strategy would have earned on measured data, and how often it would have failed the grid."""
 
+from operator import attrgetter
+
 from app.engines.studies.backtest import case, example, files, record, result, run, tables
 from app.engines.studies.study import StoredInput, Study
 
@@ -13,5 +15,5 @@ STUDY = Study(
     tables=tables.tables,
     inline_files=files.inline_files,
     file_fields=files.FILE_FIELDS,
-    stored=StoredInput(station_id=lambda backtest: backtest.station_id, attach=record.attach_stored),
+    stored=StoredInput(station_id=attrgetter("station_id"), attach=record.attach_stored),
 )
