@@ -59,8 +59,11 @@ _OVERLAPPING = _SUMMARIES.where(
     plans.c.effective_until > bindparam("start"),
     plans.c.effective_until < bindparam("horizon"),
     plans.c.effective_from <= bindparam("end"),
-).order_by(plans.c.sequence)
+).order_by(plans.c.sequence.desc())
 _OF_DAY = _SUMMARIES.where(_OF_STATION, plans.c.date == bindparam("day")).order_by(plans.c.version)
+_IN_ORDER = (
+    select(plans.c.id).where(plans.c.id.in_(bindparam("ids", expanding=True))).order_by(plans.c.sequence)
+)
 _SCHEDULE = select(plans.c.schedule).where(plans.c.id == bindparam("id"))
 
 
@@ -79,9 +82,27 @@ def of_day(connection: Connection, station_id: str, day: date) -> list[PlanSumma
 
 
 def overlapping(connection: Connection, station_id: str, start: datetime, end: datetime) -> list[PlanSummary]:
-    """The versions that cover any moment from `start` to `end` inclusive, oldest first."""
+    """The versions that cover any moment from `start` to `end` inclusive, oldest first.
+
+    Those from before the newest proper plan that covers every moment are left out: they govern none.
+    """
     where = {"station": station_id, "start": start, "end": end, "horizon": end + _LONGEST_DAY}
-    return [_summary(row) for row in connection.execute(_OVERLAPPING, where)]
+    found = []
+    with connection.execute(_OVERLAPPING, where) as rows:
+        for version in map(_summary, rows):
+            found.append(version)
+            if (
+                version.effective_from <= start
+                and end < version.effective_until
+                and version.kind != "holding"
+            ):
+                break
+    return found[::-1]
+
+
+def oldest_first(connection: Connection, versions: list[PlanSummary]) -> list[PlanSummary]:
+    by_id = {version.id: version for version in versions}
+    return [by_id[plan_id] for plan_id in connection.execute(_IN_ORDER, {"ids": list(by_id)}).scalars()]
 
 
 def find(connection: Connection, station_id: str, plan_id: str) -> PlanSummary | None:

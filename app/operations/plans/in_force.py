@@ -31,15 +31,12 @@ def load_timeline(
     known: Sequence[PlanRecord] = (),
 ) -> Timeline[PlanRecord]:
     """What is in force from `start` to `end` inclusive, and any other versions that are asked for."""
-    versions = plans.overlapping(connection, station_id, start, end)
-    wanted = [*governing_versions(versions, start, end), *also]
+    versions = governing_versions(plans.overlapping(connection, station_id, start, end), start, end)
+    if others := [version for version in also if version not in versions]:
+        versions = plans.oldest_first(connection, [*versions, *others])
     loaded = {record.summary.id: record for record in known}
     return Timeline(
-        [
-            loaded.get(version.id) or plans.load(connection, version)
-            for version in versions
-            if version in wanted
-        ],
+        [loaded.get(version.id) or plans.load(connection, version) for version in versions],
         holds.overlapping(connection, station_id, start, end),
     )
 

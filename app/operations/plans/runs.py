@@ -11,11 +11,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.engines.station.case import PlanCase
+from app.engines.station.orders.belief import Belief
 from app.engines.station.schedule import Schedule
 from app.engines.station.scheduling.inputs import PlanInputs
 from app.engines.station.scheduling.planner import make_schedule
 from app.engines.station.scheduling.reserve_inputs import offer_versions
-from app.engines.station.scheduling.starting_point import STALE_SOC
+from app.engines.station.scheduling.starting_point import STALE_SOC, Occasion
 from app.errors import Conflict, SolverFailure
 from app.operations.context import Context
 from app.operations.jobs.run import JobRun
@@ -23,7 +24,7 @@ from app.operations.jobs.submission import Submissions
 from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station
 from app.operations.plans.frequency_history import extend_summaries, load_summaries
-from app.operations.plans.in_force import fallback_droop, load_timeline, versions_of_day
+from app.operations.plans.in_force import fallback_droop, governing_versions, load_timeline, versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadOrder, refuse_if_ran_live
 from app.operations.plans.tariff_warning import with_tariff_warning
 from app.operations.plans.versions import as_plan
@@ -33,6 +34,7 @@ from app.series.view import SeriesView
 from app.store import audit, beliefs, plans, stations
 from app.store.plans import PlanRecord, PlanSummary
 from app.store.series import DAY_MS, StoredTracks
+from app.store.stations import StationRecord
 
 logger = logging.getLogger(__name__)
 
@@ -93,11 +95,7 @@ def prepare(
     day_aheads = [v for v in versions if v.kind == "day_ahead" and v.effective_from <= occasion.start]
 
     belief = follow_station(connection, record, occasion.present).followed.belief
-    is_fresh = belief.soc and occasion.present - from_ms(belief.soc.believed_ms) <= STALE_SOC
-    known_at = occasion.present if is_fresh else min(occasion.present, occasion.start - timedelta(days=1))
-    since = max(min(known_at, occasion.start - timedelta(hours=1)), occasion.start - _LONGEST_PROJECTION)
-    if station.battery.max_cycles_per_day is not None:
-        since = min(since, station.day(day).start)
+    since = _needed_since(connection, record, occasion, belief)
     tomorrows = [
         v for v in versions_of_day(connection, record, day + timedelta(days=1)) if v.kind == "day_ahead"
     ]
@@ -124,6 +122,21 @@ def prepare(
         record.revision,
         plans.count_of_day(connection, station_id, day),
     )
+
+
+def _needed_since(
+    connection: Connection, record: StationRecord, occasion: Occasion, belief: Belief
+) -> datetime:
+    """How far back a plan looks at the orders: to where its SOC is known, or its cycles are counted from."""
+    station, start = record.config, occasion.start
+    moments = [occasion.present, start - timedelta(hours=1), *(occasion.given_soc or ())[1:]]
+    if not belief.soc or occasion.present - from_ms(belief.soc.believed_ms) > STALE_SOC:
+        before = start - timedelta(milliseconds=1)
+        running = governing_versions(plans.overlapping(connection, record.id, before, start), before, start)
+        moments += (version.effective_from for version in running)
+    if station.battery.max_cycles_per_day is not None:
+        moments.append(station.day(station.date_of(start)).start)
+    return max(min(moments), start - _LONGEST_PROJECTION)
 
 
 def _promised_droop(versions: list[PlanSummary]) -> float | None:

@@ -219,6 +219,9 @@ def _tomorrows_reserves(connection: Connection, record: StationRecord, tomorrow:
 
 def _last_run(connection: Connection, record: StationRecord, kind: str, tomorrow: date) -> JobRecord | None:
     """A request counts only if it put a plan in force for today or tomorrow, so a dry run clears no alarm."""
+    last = next(iter(jobs.recent(connection, 1, station_id=record.id, kind=kind)), None)
+    if last is None or (last.has_ended and last.trigger != "request"):
+        return last
     ended = [job for job in jobs.recent(connection, 20, station_id=record.id, kind=kind) if job.has_ended]
     days = (tomorrow - timedelta(days=1), tomorrow) if ended and ended[0].trigger == "request" else ()
     in_force = {version.job_id for day in days for version in versions_of_day(connection, record, day)}

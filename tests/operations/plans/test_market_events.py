@@ -27,6 +27,13 @@ def test_a_price_spike_is_planned_for_at_once_and_a_small_change_is_not(trading)
     assert setpoint["power_mw"] == pytest.approx(2 - setpoint["gain_mw_per_hz"] * plan["max_response_hz"])
 
 
+def test_a_correction_looks_ahead_with_what_is_already_planned_for_tomorrow(trading):
+    tomorrow = trading.plan(DAY + timedelta(days=1))
+    ahead = trading.api.get(f"{trading.path}/plans/{trading.hour_ahead()['id']}")["inputs"]["lookahead"]
+    assert ahead["day_ahead_power_mw"] == [step["power_mw"] for step in tomorrow["steps"]]
+    assert set(ahead["droop_coefficient"]) == {tomorrow["droop_coefficient"]}
+
+
 def test_a_forecast_that_changes_what_the_battery_can_do_tomorrow_plans_tomorrow_again(trading):
     trading.send("renewable_forecast", at("00:00", 1), [9] * 7, 3600)
     trading.api.settle()
