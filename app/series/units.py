@@ -55,6 +55,7 @@ _IN_LATIN = {
     "(?i:megawatt[- ]?hours?)": "MWh",
     "千瓦|кВт|(?i:kilowatts?)": "kW",
     "兆瓦|МВт|(?i:megawatts?)|\\bMAW\\b": "MW",
+    "(?<=[(\\[/])([kKM]) (?=Wh?\\b)": r"\1",
     "瓦时|W[Hh]rs?\\b": "Wh",
     "(?<=[(\\[])瓦|^瓦$|\\bВт\\b|\\b[Ww]atts?\\b": "W",  # noqa: RUF001
     "百万 ?(?i:kW)": "GW",

@@ -245,3 +245,9 @@ def test_a_repeated_time_is_blamed_on_the_column_that_counts_its_rows(header, ti
         text, "renewable_forecast", column="Power", where=error.context["choices"][1], step_seconds=900
     )
     assert chosen.samples.value.tolist() == [round(counts[1] / 7, 2)] * len(times)
+
+
+@pytest.mark.parametrize(("unit", "mw"), [("K Wh", 0.002), ("k W", 0.002), ("M W", 2)])
+def test_a_prefix_that_stands_apart_from_its_unit_counts(unit, mw):
+    intake = read(f"time,Output ({unit})\n2025-06-17 10:00,2\n2025-06-17 11:00,1", "renewable_forecast")
+    assert (intake.samples.value[0], codes(intake)) == (mw, [])

@@ -11,6 +11,7 @@ from app.series.files.numbers import read_numbers
 from app.series.files.options import FileOptions
 from app.series.files.reader import no_such_sheet, open_sheets
 from app.series.files.reading import Reading
+from app.series.files.shapes import plain
 from app.series.files.sheet import Sheet, unreadable
 from app.series.upload import MARKS, Upload, ask, quoted
 
@@ -59,7 +60,7 @@ def _choose_sheet(sheets: Upload | list[Sheet], usual: str) -> Sheet:
 
 def _header(sheet: Sheet) -> dict[int, str]:
     number, cells = sheet.head[0]
-    header = {place: text.lower() for place, text in enumerate(cells) if text}
+    header = {place: folded(text).replace(" ", "_") for place, text in enumerate(cells) if text}
     for name, uses in Counter(header.values()).items():
         if uses > 1:
             raise unreadable(f"Row {number}: more than one column is headed {quoted(name)}.")
@@ -68,7 +69,7 @@ def _header(sheet: Sheet) -> dict[int, str]:
 
 def _numbers(texts: list[str], stated: str | None, separator: str | None) -> dict[str, float]:
     """One decimal mark serves the whole table. A number with a unit stays text, for the case to refuse."""
-    texts = [text for text in texts if not text.strip("0123456789+-.,eE' ")]
+    texts = [text for text in texts if not plain(text).strip("0123456789+-.,eE' ")]
     values = read_numbers(texts).values
     is_read = ~np.isnan(values)
     fitting = [column for column in (0, 1) if is_read[:, column].sum() == is_read.sum(axis=0).max()]
@@ -87,9 +88,9 @@ def _numbers(texts: list[str], stated: str | None, separator: str | None) -> dic
 
 def _name(text: str, sheet: Sheet) -> str:
     """A workbook may store a name such as 1.5 as a number, which is read with an exponent."""
-    plain = text.removesuffix("e0")
+    bare = text.removesuffix("e0")
     return (
-        plain
-        if sheet.format in ("xlsx", "xls") and "." in plain and plain.replace(".", "").isdecimal()
+        bare
+        if sheet.format in ("xlsx", "xls") and "." in bare and bare.replace(".", "").isdecimal()
         else text
     )

@@ -1,5 +1,6 @@
 """A table with no dates, such as a typical day: its rows are consecutive steps."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain, pairwise
@@ -19,6 +20,7 @@ from app.series.upload import Upload, ask_step, quoted
 
 _START = datetime(2001, 1, 1, tzinfo=UTC)
 _ADDED_COLUMN = "Time of the row"
+_SPOILT = re.compile(r"(?i)-?inf(?:inity)?|(?:[<>~]|about|approx\.?|ca\.?) ?[-\d.,]+|[-\d.,]+ ?[*?]")
 
 
 def read_undated(
@@ -55,9 +57,12 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
     if not data:
         return None
     first, last = data[0], data[-1]
-    while first and all(map(is_missing, rows[first - 1][1])):
+    # A faulty value at either end must not pass for a header or a note, or the list would shift.
+    while first and _is_faulty_data(rows[first - 1][1], rows[data[0]][1]):
         first -= 1
-    while last + 1 < len(rows) and any(rows[last + 1][1]) and all(map(is_missing, rows[last + 1][1])):
+    while (
+        last + 1 < len(rows) and any(after := rows[last + 1][1]) and _is_faulty_data(after, rows[data[-1]][1])
+    ):
         last += 1
     above, body = rows[:first], rows[first : last + 1]
     header = above.pop() if above else (0, [])
@@ -66,8 +71,12 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
         body = [(number, [",".join(cells)]) for number, cells in body]
     width = max(len(header[1]), 0 if header[1] else len(body[0][1]))
     column, found_step = _clock_column(header[1], body, needs_step=stated_step is None)
+    if found_step:
+        # The clock shows that no row is missing, so an empty one is no gap.
+        body = [row for row in body if any(row[1])]
+    places = [place if found_step else number - body[0][0] for place, (number, _) in enumerate(body)]
     step = timedelta(seconds=stated_step or found_step or default_step)
-    if step * (body[-1][0] - body[0][0]) > timedelta(days=36_600):
+    if step * places[-1] > timedelta(days=36_600):
         raise unreadable("The rows span more than a hundred years. Check step_seconds.")
 
     def extended(cells: list[str], time: str) -> list[str]:
@@ -80,8 +89,8 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
         )
 
     timed = [
-        (number, extended(cells, (_START + (number - body[0][0]) * step).isoformat()))
-        for number, cells in body
+        (number, extended(cells, (_START + place * step).isoformat()))
+        for place, (number, cells) in zip(places, body, strict=True)
     ]
     named = [(header[0], extended(header[1], _ADDED_COLUMN))] if header[1] else []
     details = {"name": sheet.name, "encoding": sheet.encoding, "separator": sheet.separator}
@@ -90,6 +99,16 @@ def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) ->
 
 def _is_data(cells: list[str]) -> bool:
     return any(map(is_number, cells)) and not any(map(words.TOTAL.make_up, cells))
+
+
+def _is_faulty_data(cells: list[str], model: list[str]) -> bool:
+    """It has a time of day where rows of data do, or only gaps and spoilt numbers where they have values."""
+    if any(map(words.TOTAL.make_up, cells)):
+        return False
+    values = [cell(cells, i) for i, text in enumerate(model) if is_number(text)]
+    is_timed = any(_is_clock(text) and _is_clock(cell(cells, i)) for i, text in enumerate(model))
+    is_spoilt = any(values) and all(is_missing(text) or _SPOILT.fullmatch(text) for text in values)
+    return is_timed or is_spoilt or all(map(is_missing, cells))
 
 
 def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tuple[int | None, float | None]:

@@ -236,3 +236,23 @@ def test_rows_left_out_of_a_backtests_file_are_told_in_its_result(tmp_path, caps
     assert warning["detail"].startswith(
         "series.frequency, from 'hz.csv': 1 of 2,880 rows were left out. Row 9"
     )
+
+
+@pytest.mark.parametrize("spoilt", ["n/a", "#DIV/0!", "inf", "about 4.5"])
+@pytest.mark.parametrize(
+    "rows", ["00:00,{}\n01:00,2\n02:00,3", "00:00,1\n01:00,2\n02:00,{}", "{}\n2\n3", "a,{}\nb,2"]
+)
+def test_a_spoilt_value_at_the_end_of_an_undated_list_never_shifts_or_shortens_it_in_silence(rows, spoilt):
+    header = "When,Price (EUR/MWh)" if "," in rows else "Price (EUR/MWh)"
+    content = f"{header}\n{rows.format(spoilt)}\n".encode()
+    try:
+        _, warnings = parse_case(OPERATION, SITE | {"price_per_mwh": {"file": "a"}}, lambda _: content)
+    except InvalidInput as error:
+        warnings = [error]
+    assert [one.code for one in warnings] in (["missing_values"], ["unreadable_file"], ["short_column"])
+
+
+def test_an_empty_row_between_consecutive_clock_times_is_no_gap():
+    content = b"Hour,Price (EUR/MWh)\n00:00,1\n,\n01:00,2\n\n02:00,3\nSource: model 1.5\n"
+    case, _ = parse_case(OPERATION, SITE | {"price_per_mwh": {"file": "a"}}, lambda _: content)
+    assert case.price_per_mwh == [1, 2, 3]

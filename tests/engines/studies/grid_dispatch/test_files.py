@@ -108,3 +108,8 @@ def test_a_tables_decimal_mark_is_asked_for_and_can_be_given():
     assert refusal.value.context["choices"] == ["point", "comma"]
     case = read({"lines": lines}, lines={"file": "lines", "decimal": "comma"})
     assert case.network.lines[0].reactance_pu == 1.125
+
+
+def test_headers_may_be_written_as_words_and_digits_in_full_width():
+    lines = csv(TABLES["lines"]).replace("from_bus", "From Bus").replace("0.125", "\uff10.125")
+    assert read({"lines": lines}) == read()
