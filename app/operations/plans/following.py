@@ -8,8 +8,9 @@ from functools import partial
 from sqlalchemy import Connection
 
 from app.engines.station.orders.belief import WARM_UP_MS, Belief, Followed, follow, starting_belief
-from app.engines.station.orders.clamps import Order, fit_new_ratings, mw_per_droop
+from app.engines.station.orders.clamps import fit_new_ratings, mw_per_droop
 from app.engines.station.orders.intervals import LOOK_BACK_MS, MINUTE_MS
+from app.engines.station.orders.order import Order
 from app.engines.station.orders.timeline import Timeline
 from app.operations.plans.in_force import fallback_droop, load_timeline
 from app.series.grid import from_ms, to_ms

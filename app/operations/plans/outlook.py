@@ -14,8 +14,8 @@ from sqlalchemy import Connection
 from app.engines.station.commitments import award_kind
 from app.engines.station.forecast.frequency import CAUTIOUS_MAX_RESPONSE_HZ
 from app.engines.station.orders.belief import Belief, follow
-from app.engines.station.orders.clamps import Order
 from app.engines.station.orders.intervals import LOOK_BACK_MS
+from app.engines.station.orders.order import Order
 from app.engines.station.orders.timeline import Timeline
 from app.operations.plans.following import StationState, follow_station, new_ratings
 from app.operations.plans.in_force import fallback_droop, load_timeline

@@ -3,7 +3,8 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from app.engines.station.orders.clamps import Limit, Order, plant_limit
+from app.engines.station.orders.clamps import plant_limit
+from app.engines.station.orders.order import Limit, Order
 from app.engines.station.orders.response_curve import response_curve
 from app.operations.access.callers import Caller
 from app.operations.context import Context

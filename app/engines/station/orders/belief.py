@@ -15,8 +15,9 @@ from typing import Literal, NamedTuple
 from app.engines.components.storage.battery import Battery
 from app.engines.station.config import Station
 from app.engines.station.forecast.frequency import CAUTIOUS_MAX_RESPONSE_HZ
-from app.engines.station.orders.clamps import Order, Surroundings, clamp
+from app.engines.station.orders.clamps import clamp
 from app.engines.station.orders.intervals import Interval, read_telemetry
+from app.engines.station.orders.order import Order, Surroundings
 from app.engines.station.orders.soc_estimate import SocEstimate
 from app.engines.station.orders.timeline import Timeline, Version
 from app.series.grid import from_ms, to_ms

@@ -1,8 +1,6 @@
 """Cut an order down to what the battery and the connection can do. A clamp only moves it toward zero."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,88 +8,13 @@ from app.engines.components.storage.battery import Battery
 from app.engines.station import meter
 from app.engines.station.config import Station
 from app.engines.station.forecast.frequency import LEAST_MAX_RESPONSE_HZ
+from app.engines.station.orders.order import POWER_TOLERANCE_MW, Limit, Order, Surroundings
 from app.engines.station.schedule import Step
-
-Limit = Literal[
-    "battery_available_power",
-    "battery_charge_limit",
-    "battery_discharge_limit",
-    "export_limit",
-    "import_limit",
-    "soc",
-    "droop_max",
-    "response",
-]
 
 LEAST_ROOM = 0.05
 """The share of the converter that `adaptive` keeps from the droop, so that SOC can always be restored."""
 
-_POWER_TOLERANCE_MW = 1e-6
 _SOC_TOLERANCE = 1e-6
-
-
-class Surroundings(NamedTuple):
-    """The reported limits and the plant's output, in MW. NaN where nothing is reported."""
-
-    available: float
-    charge_limit: float
-    discharge_limit: float
-    export_limit: float
-    import_limit: float
-    output: float
-
-
-@dataclass(slots=True)
-class Order:
-    power_mw: float
-    droop_coefficient: float
-    max_response_hz: float
-    """The deviation past the deadband that the droop was sized for."""
-    reserves_mw: list[float] = field(default_factory=list)
-    """One entry for each of the station's products."""
-    leaves_room: bool = False
-    """Power must leave room for the response, as under `adaptive`. A hold is obeyed instead."""
-    limited_by: list[Limit] = field(default_factory=list)
-    masks_response: bool = False
-    """The promised response does not fit on top of the power."""
-    wanted_mw: float = field(init=False)
-    """The power if the plant made enough to charge from. A curtailed plant's limit must allow for it."""
-    sold_mw: list[float] = field(init=False)
-    """`reserves_mw` before any clamp."""
-
-    def __post_init__(self) -> None:
-        self.wanted_mw, self.sold_mw = self.power_mw, self.reserves_mw
-
-    def limit_power(self, lowest: float, highest: float, reason: Limit) -> None:
-        if reason != "import_limit" and self.wanted_mw < lowest:
-            self.wanted_mw = min(lowest, 0.0)
-        if lowest <= self.power_mw <= highest:
-            return
-        limited = min(max(self.power_mw, min(lowest, 0.0)), max(highest, 0.0))
-        if abs(limited - self.power_mw) > _POWER_TOLERANCE_MW:
-            self.power_mw = limited + 0.0
-            self._note(reason)
-
-    def limit_droop(self, highest: float, reason: Limit) -> None:
-        if self.droop_coefficient > highest * (1 + 1e-9):
-            self.droop_coefficient = highest + 0.0
-            self._note(reason)
-
-    def limit_reserves(self, full: list[float], most_mw: float, reason: Limit) -> float:
-        """Cut alike those that act in one direction. Returns the power of their full response."""
-        needed = sum(size * mw for size, mw in zip(full, self.reserves_mw, strict=True))
-        if needed <= max(most_mw, 0.0) + _POWER_TOLERANCE_MW:
-            return needed
-        share = max(most_mw, 0.0) / needed
-        self.reserves_mw = [
-            mw * share if size else mw for size, mw in zip(full, self.reserves_mw, strict=True)
-        ]
-        self._note(reason)
-        return needed * share
-
-    def _note(self, reason: Limit) -> None:
-        if reason not in self.limited_by:
-            self.limited_by.append(reason)
 
 
 def mw_per_droop(station: Station, max_response_hz: float) -> float:
@@ -187,7 +110,7 @@ def _fit_converter(order: Order, station: Station, around: Surroundings, *, is_o
         (max(charge, 0.0), for_charge) if charge < discharge else (max(discharge, 0.0), for_discharge)
     )
     if order.leaves_room:
-        if order.droop_coefficient * per_droop > free + _POWER_TOLERANCE_MW:
+        if order.droop_coefficient * per_droop > free + POWER_TOLERANCE_MW:
             order.limit_droop((1 - LEAST_ROOM) * free / per_droop, reason)
     elif station.regulation.max_deviation_hz is None:
         # A coefficient that was knowingly set above the estimate shrinks in proportion to the derating.
@@ -211,7 +134,7 @@ def _leave_room(order: Order, free_mw: tuple[float, float], per_droop: float, *,
         order.limit_power(droop_mw - charge, discharge - droop_mw, "response")
     elif order.power_mw:
         room = discharge if order.power_mw > 0 else charge
-        order.masks_response |= abs(order.power_mw) + droop_mw > room + _POWER_TOLERANCE_MW
+        order.masks_response |= abs(order.power_mw) + droop_mw > room + POWER_TOLERANCE_MW
 
 
 def _fit_connection(order: Order, station: Station, around: Surroundings) -> None:
@@ -236,7 +159,7 @@ def _fit_connection(order: Order, station: Station, around: Surroundings) -> Non
         order.limit_power(-math.inf, up, "export_limit")
         order.limit_power(-down, math.inf, "import_limit")
     else:
-        order.masks_response = not -down - _POWER_TOLERANCE_MW <= order.power_mw <= up + _POWER_TOLERANCE_MW
+        order.masks_response = not -down - POWER_TOLERANCE_MW <= order.power_mw <= up + POWER_TOLERANCE_MW
 
 
 def _full(station: Station) -> tuple[list[float], list[float]]:

@@ -9,7 +9,7 @@ from app.engines.station.commitments import sold
 from app.engines.station.config import Station
 from app.engines.station.forecast.screening import FROZEN_MS, frozen, spikes
 from app.engines.station.limits import ReportedLimits
-from app.engines.station.orders.clamps import Surroundings
+from app.engines.station.orders.order import Surroundings
 from app.series.grid import Floats, Ints, filled
 from app.series.kinds import SeriesKind
 from app.series.resample import integrals, values_at

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.engines.station.config import Station
-from app.engines.station.orders.clamps import Order
+from app.engines.station.orders.order import Order
 from app.engines.station.reserves import JUMP_HZ
 
 _ENDS_HZ = (-5.0, 5.0)

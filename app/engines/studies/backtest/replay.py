@@ -16,7 +16,8 @@ from app.engines.station.case import PlanCase
 from app.engines.station.config import Station
 from app.engines.station.forecast.history import settled_summaries
 from app.engines.station.forecast.summaries import Summary
-from app.engines.station.orders.clamps import Order, Surroundings, clamp
+from app.engines.station.orders.clamps import clamp
+from app.engines.station.orders.order import Order, Surroundings
 from app.engines.station.orders.soc_estimate import SocEstimate
 from app.engines.station.orders.timeline import Timeline
 from app.engines.station.schedule import Schedule

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from app.engines.station.forecast.screening import believable
-from app.engines.station.orders.clamps import Order, Surroundings, clamp
+from app.engines.station.orders.clamps import clamp
+from app.engines.station.orders.order import Order, Surroundings
 from app.engines.station.synthetic import SyntheticGrid
 from tests.support.service import MIDNIGHT
 from tests.support.stations import codes, day_ahead, station
