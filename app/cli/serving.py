@@ -62,11 +62,11 @@ def worker() -> None:
 
 
 def demo(port: Port = 8000) -> None:
-    """Run the service with a synthetic station that is fed live. Its data is deleted when it stops."""
+    """Run the service with two synthetic stations that are fed live. Their data is deleted when it stops."""
     from pydantic import SecretStr
 
     from app.operations.context import open_context
-    from app.operations.demo import FEED_SECONDS, Demo
+    from app.operations.demo import FEED_SECONDS, demo_stations
     from app.operations.service import Service
     from app.settings import load_settings
 
@@ -77,9 +77,10 @@ def demo(port: Port = 8000) -> None:
         own = {"data_dir": Path(folder), "database_url": None, "admin_key": key, "scheduler": True}
         configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "warning")
         service = Service(open_context(settings.model_copy(update=own)))
-        station = Demo(service.context)
-        station.seed()
-        service.every(FEED_SECONDS, station.feed)
+        print("Making a week of synthetic history...", flush=True)
+        for station in demo_stations(service.context):
+            station.seed()
+            service.every(FEED_SECONDS, station.feed)
         _introduce_demo(service.context, _address(listener), key.get_secret_value())
         _run(service, listener)
 
@@ -93,7 +94,7 @@ def _introduce_demo(context: "Context", address: str, key: str) -> None:
 
     plan = get_plan(context, COMMAND_LINE, DEMO_STATION_ID, None)
     lines = [
-        "ISDC demo. The station and all of its data are synthetic.",
+        "ISDC demo. All of its data is synthetic. Below is the wind station; the other one sells reserve.",
         f"\nPlan for {plan.date}: droop coefficient {plan.droop_coefficient:.1f}, expected revenue "
         f"{plan.expected.pfr_revenue:,.0f} {plan.currency} from regulation and "
         f"{plan.expected.energy_revenue:,.0f} from energy.\n",

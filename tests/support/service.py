@@ -260,7 +260,7 @@ def connected(process, log):
         assert process.poll() is None, log.read_text()
         return re.search(r"(http://127\.0\.0\.1:\d+)/docs", log.read_text())
 
-    url = eventually(address)[1]
+    url = eventually(address, seconds=300)[1]
     with httpx.Client(base_url=url, headers=bearer(ADMIN_KEY), timeout=150, trust_env=False) as http:
         assert http.get("/healthz").status_code == 200
         yield Api(http)
