@@ -31,11 +31,17 @@ def record(
 
 
 def recent(
-    connection: Connection, limit: int, before_id: int | None, station_ids: Collection[str] | None
+    connection: Connection,
+    limit: int,
+    before_id: int | None,
+    station_ids: Collection[str] | None,
+    not_by: str | None = None,
 ) -> list[AuditEntry]:
     query = select(audit_log).order_by(audit_log.c.id.desc()).limit(limit)
     if before_id is not None:
         query = query.where(audit_log.c.id < before_id)
+    if not_by is not None:
+        query = query.where(audit_log.c.actor != not_by)
     if station_ids is not None:
         query = query.where(audit_log.c.station_id.in_(station_ids))
     return [AuditEntry(**row._mapping) for row in connection.execute(query)]

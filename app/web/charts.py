@@ -31,11 +31,27 @@ class Trace:
     values: Values | float
     """One value for each position, or a constant."""
     colour: str
-    shape: Literal["line", "step", "bar", "area", "dots"] = "line"
+    shape: Literal["line", "step", "bar", "area", "dots", "marks"] = "line"
     dashed: bool = False
     down_to: Values | None = None
     """Makes a band between these and the values."""
+    width: float = 1
+    """Of each of the band's bars, in the axis's unit."""
     in_legend: bool = True
+    positions: Positions | None = None
+    """Its own, in place of the chart's."""
+
+
+@dataclass(frozen=True)
+class Shade:
+    """A stretch of the horizontal axis. Those of one name share an entry in the legend."""
+
+    name: str
+    start: float | str
+    end: float | str
+    colour: str
+    label: str = ""
+    label_side: Literal["left", "right"] = "left"
 
 
 @dataclass(frozen=True)
@@ -50,9 +66,12 @@ class Chart:
     y_range: tuple[float, float] | None = None
     stacked: bool = True
     wide: bool = False
-    marker: tuple[str, float] | None = None
+    marker: tuple[str, float | str] | None = None
     """A labelled vertical line."""
     x_axis: dict[str, Any] = field(default_factory=dict)
+    shades: Sequence[Shade] = ()
+    linked: tuple[str, str] | None = None
+    """The whole range of a time axis, for charts that zoom together."""
 
     @property
     def is_empty(self) -> bool:
@@ -60,23 +79,49 @@ class Chart:
         return all(value is None for values in series for value in values)
 
     def to_json(self) -> str:
-        x = [_position(position) for position in self.positions]
-        is_category = bool(self.positions) and isinstance(self.positions[0], str)
+        is_dated = self.x_axis.get("type") == "date"
+        is_category = not is_dated and bool(self.positions) and isinstance(self.positions[0], str)
+
+        def placed(positions: Positions) -> list[float | str]:
+            return [at if is_dated and isinstance(at, str) else _position(at) for at in positions]
+
         x_axis = {"title": {"text": _text(self.x_title)}, **({"type": "category"} if is_category else {})}
         y_axis = {"title": {"text": _text(self.y_title)}, "hoverformat": f",.{self.decimals}f"}
         layout: dict[str, Any] = {
             "xaxis": x_axis | self.x_axis,
             "yaxis": y_axis | ({"range": self.y_range} if self.y_range else {}),
             "barmode": "relative" if self.stacked else "group",
-            "showlegend": len(self.traces) > 1 or self.marker is not None,
+            "showlegend": len(self.traces) > 1 or self.marker is not None or bool(self.shades),
+            "shapes": self._shapes(),
         }
+        x = placed(self.positions)
+        data = [
+            part
+            for trace in self.traces
+            for part in _plotly_traces(trace, x if trace.positions is None else placed(trace.positions))
+        ]
+        return json.dumps({"data": data, "layout": layout, "linked": self.linked}, allow_nan=False)
+
+    def _shapes(self) -> list[dict[str, Any]]:
+        full_height, names = {"y0": 0, "y1": 1, "yref": "paper"}, [shade.name for shade in self.shades]
+        shapes: list[dict[str, Any]] = [
+            {
+                **{"type": "rect", "x0": shade.start, "x1": shade.end, **full_height, "layer": "below"},
+                **{"fillcolor": f"{shade.colour}33", "line": {"width": 0}},
+                **{"name": _text(shade.name), "showlegend": names.index(shade.name) == index},
+                "label": {
+                    "text": "<br>".join(map(_text, shade.label.splitlines())),
+                    "textposition": f"top {shade.label_side}",
+                    "font": {"size": 11},
+                },
+            }
+            for index, shade in enumerate(self.shades)
+        ]
         if self.marker:
             label, at = self.marker
-            span = {"x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"}
-            entry = {"name": label, "showlegend": True}
-            layout["shapes"] = [{"type": "line", **span, "line": {"color": GREY, "width": 1}, **entry}]
-        data = [part for trace in self.traces for part in _plotly_traces(trace, x)]
-        return json.dumps({"data": data, "layout": layout}, allow_nan=False)
+            line = {"type": "line", "x0": at, "x1": at, **full_height, "line": {"color": GREY, "width": 1}}
+            shapes.append({**line, "name": label, "showlegend": True})
+        return shapes
 
 
 def step(name: str, values: Values, shade: str, *, dashed: bool = False) -> Trace:
@@ -125,6 +170,14 @@ def _plotly_traces(trace: Trace, x: list[float | str]) -> list[dict[str, Any]]:
         given = [*y, None][: len(x)]
         y = [before if value is None else value for before, value in zip([None, *given], given, strict=False)]
         hover = ["skip" if value is None else "all" for value in given]
+        if trace.shape == "step":
+            # A gap of one step is then a closing value alone, and the line must still break there.
+            x = list(x)
+            for n in reversed(range(len(given) - 1)):
+                if given[n] is None and None not in (y[n], given[n + 1]):
+                    x.insert(n + 1, x[n])
+                    y.insert(n + 1, None)
+                    hover.insert(n + 1, "skip")
     base = {
         "hoverinfo": hover,
         "name": _text(trace.name),
@@ -134,6 +187,9 @@ def _plotly_traces(trace: Trace, x: list[float | str]) -> list[dict[str, Any]]:
     }
     if trace.shape == "bar":
         return [{**base, "type": "bar", "marker": {"color": trace.colour}}]
+    if trace.shape == "marks":
+        marker = {"color": trace.colour, "symbol": "diamond", "size": 8 if len(x) < 100 else 3}
+        return [{**base, "type": "scatter", "mode": "markers", "marker": marker}]
     line = {
         "color": trace.colour,
         "width": 1.25 if trace.dashed else 2,
@@ -158,6 +214,6 @@ def _plotly_traces(trace: Trace, x: list[float | str]) -> list[dict[str, Any]]:
         heights = [
             None if low is None or high is None else high - low for low, high in zip(lows, y, strict=True)
         ]
-        shade = {"marker": {"color": f"{trace.colour}33"}, "hoverinfo": "skip", "width": 1}
+        shade = {"marker": {"color": f"{trace.colour}33"}, "hoverinfo": "skip", "width": trace.width}
         return [{**base, "type": "bar", "base": lows, "y": heights, **shade}]
     return [scatter]

@@ -1,5 +1,6 @@
 """Figures as people read them. What is unknown is a dash, never a zero."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from app.series.table import Cell
@@ -77,3 +78,15 @@ def cell(value: Cell) -> str:
     if isinstance(value, date):
         return value.isoformat()
     return UNKNOWN if value is None else str(value)
+
+
+def adding_up(amounts: Sequence[float], decimals: int = 0, total: float | None = None) -> list[float]:
+    """Rounded so that they add up to their rounded total. Those nearest to halfway give way, and no zero."""
+    scaled = [amount * 10**decimals for amount in amounts]
+    units = [round(one) for one in scaled]
+    missing = round(sum(scaled) if total is None else total * 10**decimals) - sum(units)
+    way = 1 if missing > 0 else -1
+    nearest = sorted((n for n, one in enumerate(scaled) if one), key=lambda n: way * (units[n] - scaled[n]))
+    for index in nearest[: abs(missing)]:
+        units[index] += way
+    return [unit / 10**decimals for unit in units]

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from app import __version__
-from app.web import formatting
+from app.web import formatting, plain_text
 
 STATIC = Path(__file__).parent / "static"
 
@@ -20,6 +20,8 @@ templates = Environment(
 templates.filters.update(
     {name: getattr(formatting, name) for name in ("number", "percent", "money", "age", "words", "cell")}
 )
+templates.filters.update(day=plain_text.day_text, moment=plain_text.moment_text, plain=plain_text.plain)
+templates.filters.update(path=plain_text.path_text, value=plain_text.value_text)
 templates.globals["version"] = __version__
 
 

@@ -50,10 +50,10 @@ def expect_charts_drawn(page):
     expect(charts.filter(has=page.locator("svg.main-svg"))).to_have_count(charts.count())
 
 
-def expect_to_fit_a_phone(page):
-    """Loads the page again at a phone's width. A wide table may scroll inside its card."""
+def expect_to_fit_a_phone(page, path=None):
+    """Loads the page, or the same one again, at a phone's width. A wide table may scroll inside its card."""
     page.set_viewport_size(PHONE)
-    page.goto(page.url)
+    assert page.goto(path or page.url).ok
     if page.locator('[data-chart]:not([data-chart=""])').count():
         expect_charts_drawn(page)
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], page.url

@@ -69,9 +69,20 @@ def test_a_reader_is_offered_no_action_and_refused_each(api, site, visitor):
     api.station("other")
     token = sign_in(visitor, issue(api, "read", ["site"])["key"])
     for page in ("/", site.path, "/studies"):
-        assert not re.search("data-open|New station|Run the example|/upload|other", visitor.get(page).text)
+        assert not re.search(
+            "data-open|/new-station|/acknowledge|Run the example|/upload|other", visitor.get(page).text
+        )
     fields = {"form_token": token, "date": "2025-03-10", "power_mw": "0", "minutes": "5", "source": "example"}
-    for action in ("hour-ahead", "day-ahead", "hold", "release", "settings", "upload"):
+    for action in (
+        "hour-ahead",
+        "day-ahead",
+        "hold",
+        "release",
+        "settings",
+        "upload",
+        "archive",
+        "alarms/a/acknowledge",
+    ):
         assert visitor.post(f"{site.path}/{action}", data=fields).status_code == 403
     for path in ("/studies/errand", "/new-station"):
         assert visitor.post(path, data=fields).status_code == 403

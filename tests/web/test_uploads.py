@@ -29,7 +29,8 @@ def choices(response):
 def test_a_preview_draws_the_values_as_they_would_be_stored_and_stores_nothing(send):
     rows = "Time,Price (CNY/kWh)\n2025-03-10 00:00,0.2\n2025-03-10 01:00,0.9\n2025-03-10 04:00,0.4\n"
     (trace,) = drawn(send("price", rows))
-    assert [time[11:16] for time in trace["x"]] == ["00:00", "01:00", "02:00", "04:00", "05:00"]
+    assert [time[11:16] for time in trace["x"]] == ["00:00", "01:00", "02:00", "02:00", "04:00", "05:00"]
+    assert trace["y"][3] is None, "the line breaks at the gap"
     assert [y for y, hover in zip(trace["y"], trace["hoverinfo"], strict=True) if hover != "skip"] == [
         200,
         900,

@@ -173,33 +173,29 @@ def _warnings(days: list[DayEarnings]) -> Iterator[Notice]:
         changes = ", and ".join(f"{run[0].currency} from {run[0].date}" for run in runs)
         detail = f"The currency is {changes}. Money is added up only over a range with one currency."
         yield Notice(code="several_currencies", detail=detail)
-    left_out = "left out of the total"
-    for code, found, state in (
-        (BEING_SETTLED, waiting, f"still being settled, and {left_out}"),
-        (
-            "days_missing",
-            [day for day in days if day.hours and not day.settled_hours and not is_being_settled(day)],
-            f"no battery_power or no price, and {left_out}",
-        ),
+    unheard = [day for day in days if day.hours and not day.settled_hours and not is_being_settled(day)]
+    for code, found, text in (
+        (BEING_SETTLED, waiting, "The total leaves out what is still being settled"),
+        ("days_missing", unheard, "The total leaves out days with no battery_power or no price"),
         (
             "days_incomplete",
             [day for day in settled if day.settled_hours < day.hours - 1e-3],
-            f"gaps in battery_power or price, which are {left_out}",
+            "The total leaves out gaps in battery_power or price",
         ),
         (
             "days_unplanned",
             [day for day in settled if not day.day_ahead],
-            "no day-ahead plan to compare with",
+            "There is no day-ahead plan to compare with",
         ),
         (
             "output_unknown",
             [day for day in settled if getattr(day, "station_revenue", None) is None],
-            "neither renewable_power nor a forecast, so the whole station's revenue is unknown",
+            "The whole station's revenue is unknown, for lack of both renewable_power and a forecast",
         ),
     ):
         if found:
-            count = f"{len(found)} days, first {found[0].date}" if len(found) > 1 else str(found[0].date)
-            yield Notice(code=code, detail=f"{count}: {state}.")
+            count = f"{len(found)} days, the first on " if len(found) > 1 else ""
+            yield Notice(code=code, detail=f"{text}: {count}{found[0].date}.")
 
 
 class Settler:

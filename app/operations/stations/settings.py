@@ -53,7 +53,7 @@ class StationBody(Station):
 
 
 def put_station(
-    context: Context, caller: Caller, station_id: str, body: StationBody
+    context: Context, caller: Caller, station_id: str, body: StationBody, *, only_if_new: bool = False
 ) -> tuple[StoredStation, bool]:
     """Returns the station, and whether it is new."""
     caller.require("admin", station_id)
@@ -63,6 +63,8 @@ def put_station(
     now = context.clock()
     with Submissions(context) as submissions, context.database.writing() as connection:
         created = stations.add(connection, station_id, config, now)
+        if only_if_new and not created:
+            raise Conflict("station_exists", "id: another station has it, in service or archived.")
         record = stations.get(connection, station_id, lock=True)
         if record.archived_at:
             stations.set_archived(connection, station_id, None)

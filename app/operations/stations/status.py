@@ -20,7 +20,8 @@ from app.store import holds, stations
 from app.store.alarms import Severity
 from app.store.stations import StationRecord
 
-_OF_TELEMETRY = {"soc_unknown", "stale_soc", "stale_frequency"}
+OF_TELEMETRY = {"soc_unknown", "stale_soc", "stale_frequency"}
+"""What a plan lacked when it was made says nothing about the telemetry of this moment."""
 
 
 class Alarm(Notice):
@@ -134,9 +135,8 @@ def _alarms(
     if setpoint.limited_by:
         detail = f"The setpoint is limited by {' and '.join(setpoint.limited_by)}."
         notes.append(Notice(code="setpoint_limited", detail=detail))
-    # What the plan lacked when it was made says nothing about the telemetry of this moment.
     found = {
-        note.code: Alarm(severity="info", **dict(note)) for note in notes if note.code not in _OF_TELEMETRY
+        note.code: Alarm(severity="info", **dict(note)) for note in notes if note.code not in OF_TELEMETRY
     }
     outcome = review(connection, record, state)
     for alarm in outcome.alarms:
