@@ -76,7 +76,7 @@ def _why_assumed(named: NamedUnit, columns: ValueColumns, sizes: Floats, expecte
     if priced:
         is_odd = expected.currency in _DEAR and np.median(sizes) > 2000
         return "the prices are high enough to be cents" if is_odd else ""
-    unknown = words.left_over(re.sub(r"(?i)[kMG]?Wh?\b", "", columns.texts[0]), *words.ABOUT_VALUES)
+    unknown = words.left_over(re.sub(r"(?i)[kMG]?Wh?\b", "", in_latin(columns.texts[0])), *words.ABOUT_VALUES)
     is_small = unknown and 1000 * sizes.max() < expected.highest < 1e5
     return f"the values are very small, and {quoted(unknown[0])} may change the scale" if is_small else ""
 
