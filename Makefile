@@ -10,7 +10,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev,gateway]'
 	touch $@ .venv/product-installed
 
 # The product alone, without the tools that test it.
@@ -37,7 +37,7 @@ lint: install
 # The tools that ISDC is compared with stay out of the environment that the tests use.
 .venv-bench/installed: pyproject.toml constraints.txt
 	test -x .venv-bench/bin/python || $(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet -c constraints.txt -e '.[bench]'
+	.venv-bench/bin/python -m pip install --quiet -c constraints.txt -e '.[bench,gateway]'
 	touch $@
 
 bench: .venv-bench/installed

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import database, importing, keys, serving, studies
+from app.cli import database, gateway, importing, keys, serving, studies
 from app.errors import IsdcError
 
 cli = typer.Typer(
@@ -19,6 +19,7 @@ cli = typer.Typer(
 cli.command()(serving.serve)
 cli.command()(serving.demo)
 cli.command()(serving.worker)
+cli.command()(gateway.gateway)
 cli.command(cls=studies.ListingKinds)(studies.example)
 cli.command(cls=studies.ListingKinds)(studies.run)
 cli.command("import")(importing.import_file)
