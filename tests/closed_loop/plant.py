@@ -52,6 +52,8 @@ class Plant:
     ticks_astray: int = 0
     ticks_with_true_soc: int = 0
     """In a row, with SOC reported on time and right but for single readings."""
+    ticks_with_true_readings: int = 0
+    """The same, even while the service cannot know that they are right."""
     steady_ticks: int = 0
     """In a row, with every kind of telemetry reported on time."""
     _frozen: dict = field(default_factory=dict)
@@ -102,10 +104,15 @@ class Plant:
         on_time = "two minutes ahead" not in self.ages
         self.steady_ticks = (self.steady_ticks + 1) * (on_time and all(map(self.reports, MEASURED)))
         true_soc = on_time and self.reports("soc") and "stuck soc" not in self.ages
-        # With no power meter, a battery that does not move looks like a stuck reading.
-        self.in_doubt = (self.in_doubt and abs(change) < 0.03) or (
-            "deaf" in self.ages and not self.reports("battery_power")
+        # With no power meter, a battery that does not move looks like a stuck reading. So does one whose
+        # response cancels its order, unless the frequency shows that.
+        is_unexplained = (
+            "deaf" in self.ages or "frozen frequency" in self.ages or not self.reports("frequency")
         )
+        self.in_doubt = (self.in_doubt and abs(change) < 0.03) or (
+            is_unexplained and not self.reports("battery_power")
+        )
+        self.ticks_with_true_readings = (self.ticks_with_true_readings + 1) * true_soc
         true_soc &= not self.in_doubt
         self.ticks_with_true_soc = (self.ticks_with_true_soc + 1) * true_soc
         self.moved_while_stuck = (self.moved_while_stuck + change) * ("stuck soc" in self.ages)

@@ -88,6 +88,10 @@ def check_hold(hold, setpoint, now):
 
 def check_single_readings(plant, status):
     """Rule 4. While only single readings are wrong, the estimate that plans start from is right."""
+    if plant.ticks_with_true_readings > 1:
+        assert (
+            status["soc"]["lowest"] - SOC_TOLERANCE <= plant.soc <= status["soc"]["highest"] + SOC_TOLERANCE
+        )
     if plant.ticks_with_true_soc > 1:
         assert status["soc"]["value"] == pytest.approx(plant.soc, abs=SOC_TOLERANCE)
         if "spiking soc" not in plant.ages:

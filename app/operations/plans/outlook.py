@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from app.engines.station.commitments import award_kind
 from app.engines.station.forecast.frequency import CAUTIOUS_MAX_RESPONSE_HZ
-from app.engines.station.orders.belief import Belief, follow
+from app.engines.station.orders.belief import REVIEW_MS, Belief, follow
 from app.engines.station.orders.intervals import LOOK_BACK_MS
 from app.engines.station.orders.order import Order
 from app.engines.station.orders.timeline import Timeline
@@ -89,8 +89,9 @@ class Outlook:
         return StationState(at, followed, self.timeline, series, self._belief.time_ms)
 
     def next_change(self, at: datetime) -> datetime:
-        """The first instant after `at` at which a hold ends, or a value begins, ends or goes stale."""
-        edges = np.concatenate([[OPEN_END_MS], *(_edges_ms(*one) for one in self._tracks.tracks.items())])
+        """The next review of the order, or sooner if a hold ends, or a value begins, ends or goes stale."""
+        review_ms = (to_ms(at) // REVIEW_MS + 1) * REVIEW_MS
+        edges = np.concatenate([[review_ms], *(_edges_ms(*one) for one in self._tracks.tracks.items())])
         first_ms = int(edges[edges > to_ms(at)].min(initial=to_ms(self.until) + 1))
         moments = (self.record.archived_at, *(hold.until for hold in self.timeline.holds))
         return min(from_ms(first_ms), self.until, *(moment for moment in moments if moment and moment > at))

@@ -57,6 +57,20 @@ def test_with_no_more_readings_the_orders_take_out_exactly_what_was_there(held):
     assert ordered_mwh == pytest.approx((0.8 - 0.1) * 2 * 0.95)
 
 
+def test_a_reading_that_stuck_while_nothing_was_heard_does_not_empty_the_battery(held):
+    held.point("soc", at("10:00"), 0.85)
+    soc = 0.85
+    for minute in range(60):
+        now = held.api.clock.now = at("10:00") + minute * MINUTE
+        if minute >= 15:
+            held.point("soc", now, 0.84)
+        power = held.setpoint()["power_mw"]
+        if minute >= 15:
+            held.point("battery_power", now, power)
+        soc -= power / 2 * FULL_POWER_PER_MINUTE
+    assert soc == pytest.approx(0.1, abs=1e-3)
+
+
 @pytest.mark.parametrize("metered", [True, False])
 def test_a_stuck_reading_does_not_empty_the_battery(held, metered):
     soc = 0.85

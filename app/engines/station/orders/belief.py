@@ -6,6 +6,7 @@ order of the last interval, and a plan starts from the estimate, so the two cann
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,8 @@ from app.series.view import SeriesView
 
 WARM_UP_MS = 24 * 3_600_000
 """With no earlier belief to go on from, this much telemetry before the last SOC reading is followed."""
+REVIEW_MS = 300_000
+"""With no telemetry, an order is clamped anew at each multiple of this."""
 NOT_FOLLOWING_S = 300.0
 """The net time away from the order that raises the alarm. An EMS needs far less to poll and to ramp."""
 
@@ -102,17 +105,22 @@ def follow(
     checkpoints_ms: Collection[int] = (),
     adjust: Callable[[Order], None] | None = None,
 ) -> Followed:
-    """`timeline` holds what was in force over the range. `adjust` may cut each order before the clamps."""
+    """`timeline` holds what was in force over the range. `adjust` may cut each order before the clamps.
+
+    A checkpoint is taken where the next interval begins, so that asking for one changes no order.
+    """
     belief, until_ms = since.copied(), to_ms(until)
     last_step_ms = to_ms(station.step_end(until)) - 1000 * station.step_seconds
     changes = {belief.time_ms, last_step_ms, *timeline.changes_ms()}
-    telemetry = read_telemetry(station, series, belief.time_ms, until_ms, [*changes, *checkpoints_ms])
+    reviews = range(until_ms - until_ms % REVIEW_MS, belief.time_ms, -REVIEW_MS)
+    telemetry = read_telemetry(station, series, belief.time_ms, until_ms, [*changes, *reviews])
     nominal, battery = station.regulation.nominal_hz, station.battery
     sightings = _sighted("frequency_spike", telemetry.frequency_spikes, nominal)
     sightings += _sighted("frequency_frozen", telemetry.frequency_frozen, nominal)
-    checkpoints, powers = [], []
+    checkpoints, powers, wanted_ms = [], [], sorted(checkpoints_ms)
     for interval in telemetry.intervals:
-        if interval.start_ms in checkpoints_ms:
+        if wanted_ms and interval.start_ms >= wanted_ms[0]:
+            del wanted_ms[: bisect_right(wanted_ms, interval.start_ms)]
             checkpoints.append(belief.copied())
         if interval.start_ms in changes:
             given = _given(

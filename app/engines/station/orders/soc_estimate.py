@@ -43,6 +43,9 @@ class FlatRun:
     stuck: bool = False
     is_proven: bool = False
     """Measured power, and not only the orders, shows that it is stuck."""
+    discarded: float = 0.0
+    """How far the estimate was above the reading that replaced it after a gap. If that reading turns out to
+    be stuck, it may have been so during the gap."""
 
 
 @dataclass(slots=True)
@@ -112,12 +115,12 @@ class SocEstimate:
             return None
         # With no power meter, two equal readings may only mean that the battery did not follow.
         if self.unmetered_reach and run.count == 1 and abs(run.flow) > STUCK:
-            self._adopt(value, time_ms, value)
+            self._adopt_after_gap(value, time_ms)
             run = self.run
         run.last, run.count, run.width = value, run.count + 1, max(run.width, abs(value - run.value))
         if not run.stuck and abs(run.flow) > STUCK + 2 * run.width:
             run.stuck, self.soc = True, _fraction(run.soc_before + run.flow)
-            self.by_orders = self.soc
+            self.by_orders = _fraction(self.soc + run.discarded)
         if run.stuck:
             # Until the power meter shows otherwise, the reading may be right and the battery idle.
             run.is_proven |= abs(run.metered_flow) > STUCK + 2 * run.width
@@ -137,7 +140,7 @@ class SocEstimate:
             return "believed"
         step, pending = abs(value - self.reading), self.suspect_ms > 0
         if not pending and self.unmetered_reach and step <= tolerance + self.unmetered_reach:
-            self._adopt(value, time_ms, value)
+            self._adopt_after_gap(value, time_ms)
             return "believed"
         if not self.confirmed:
             self._adopt(value, time_ms, value)
@@ -164,6 +167,11 @@ class SocEstimate:
             variance = self.noise**2 + (scatter - self.noise**2) / self.noise_count
             self.noise = min(math.sqrt(variance), _MOST_NOISE)
         self._believe(time_ms)
+
+    def _adopt_after_gap(self, value: float, time_ms: int) -> None:
+        discarded = self.soc - value + (self.run.discarded if value == self.run.last else 0.0)
+        self._adopt(value, time_ms, value)
+        self.run.discarded = discarded
 
     def _adopt(self, value: float, time_ms: int, soc_before: float) -> None:
         self.soc, self.error, self.run = value, self.noise, FlatRun(value, soc_before, value)
