@@ -2,7 +2,7 @@
 
 from app.series.files.options import FileOptions
 from app.series.files.reader import read_file
-from app.series.files.records import read_records
+from app.series.files.records import CellKind, field_name, read_records
 from app.series.files.undated import read_undated
 
-__all__ = ["FileOptions", "read_file", "read_records", "read_undated"]
+__all__ = ["CellKind", "FileOptions", "field_name", "read_file", "read_records", "read_undated"]

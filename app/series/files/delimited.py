@@ -13,7 +13,7 @@ from app.series.files.reading import Reading
 from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, EvenChunk, Row, Sheet, too_large, unreadable
 from app.series.files.stamps import stamp_form
 
-_SEPARATORS = ("\t", ";", "|", ",", "\uff0c", "\uff1b")
+SEPARATORS = ("\t", ";", "|", ",", "\uff0c", "\uff1b")
 _ALIGNED, _SPACE = "  ", " "
 _SPLIT = {
     _ALIGNED: re.compile(r"\s{2,}|\t"),
@@ -24,7 +24,7 @@ _DATED_LINE = re.compile(r'[\r\n]"?\d+[-/.]\d+[-/.]\d+')
 _SAMPLE_CHARACTERS, _BLOCK_CHARACTERS = 1 << 20, 1 << 19
 
 
-def read_delimited(content: bytes, encoding: str, reading: Reading) -> Sheet:
+def read_delimited(content: bytes, encoding: str, reading: Reading, separator: str | None = None) -> Sheet:
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS:
         raise too_large(f"The file has over {MAX_ROWS:,} rows.")
 
@@ -32,7 +32,7 @@ def read_delimited(content: bytes, encoding: str, reading: Reading) -> Sheet:
         return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
 
     start = lines().read(_SAMPLE_CHARACTERS).splitlines()
-    separator = _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
+    separator = separator or _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
     named = {"encoding": encoding, "separator": _SPACE if separator in _SPLIT else separator}
     if cut := cut_line(content, encoding, lambda line: _split(line, separator), reading):
         content, encoding = content.decode(encoding, "replace").removesuffix(cut).encode(), "utf-8"
@@ -47,7 +47,7 @@ def _separator(lines: list[str]) -> str:
     """The one that gives most rows a cell that is a time, or failing that, two that are numbers."""
     sample = lines[-40:]
     scores = {}
-    for separator in (*_SEPARATORS, _ALIGNED, _SPACE):
+    for separator in (*SEPARATORS, _ALIGNED, _SPACE):
         rows = [cells for line in sample if len(cells := _split(line[:2000], separator)[:12]) > 1]
         timed = sum(any(stamp_form(text).is_written for text in cells) for cells in rows)
         scores[separator] = timed + sum(sum(map(is_number, cells)) > 1 for cells in rows) * 0.75

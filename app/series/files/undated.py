@@ -34,7 +34,7 @@ def read_undated(
     sheets = open_sheets(content, trial)
     if isinstance(sheets, Upload) or any(_has_dates(sheet, trial) for sheet in sheets):
         return None
-    timed = [_with_times(sheet, options.step_seconds, step_seconds) for sheet in sheets]
+    timed = [_with_times(sheet, options, step_seconds) for sheet in sheets]
     if not any(timed):
         raise unreadable("The file has no column of numbers.")
     settled = options.model_copy(update={"time_column": None, "label": "start", "step_seconds": None})
@@ -50,13 +50,15 @@ def _has_dates(sheet: Sheet, reading: Reading) -> bool:
     return bool(times.date or times.title_date)
 
 
-def _with_times(sheet: Sheet, stated_step: float | None, default_step: float) -> Sheet | None:
+def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Sheet | None:
     """A row's time follows from its number, so that an empty row is a gap. Totals and notes get none."""
     rows = [(number, [text.strip() for text in cells]) for number, cells in chain(sheet.head, *sheet.rest)]
     data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
     if not data:
         return None
-    first, last = data[0], data[-1]
+    if len(data) > 1 and _heads_columns(rows[data[0]][1], rows[data[1]][1], options.column):
+        del data[0]
+    first, last, stated_step = data[0], data[-1], options.step_seconds
     # A faulty value at either end must not pass for a header or a note, or the list would shift.
     while first and _is_faulty_data(rows[first - 1][1], rows[data[0]][1]):
         first -= 1
@@ -109,6 +111,19 @@ def _is_faulty_data(cells: list[str], model: list[str]) -> bool:
     is_timed = any(_is_clock(text) and _is_clock(cell(cells, i)) for i, text in enumerate(model))
     is_spoilt = any(values) and all(is_missing(text) or _SPOILT.fullmatch(text) for text in values)
     return is_timed or is_spoilt or all(map(is_missing, cells))
+def _heads_columns(cells: list[str], below: list[str], wanted: str | None) -> bool:
+    """Whether a first row with numbers is a header that names the wanted column, as by a bus's number."""
+    if wanted is None or wanted not in cells:
+        return False
+
+    def is_value(text: str) -> bool:
+        return is_number(text) or _is_clock(text)
+
+    is_place = wanted.isdecimal() and int(wanted[:9]) <= len(cells)
+    return not is_place or any(
+        is_value(under) and not is_value(text) and not is_missing(text)
+        for text, under in zip(cells, below, strict=False)
+    )
 
 
 def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tuple[int | None, float | None]:

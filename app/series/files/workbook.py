@@ -12,10 +12,24 @@ from app.series.files.archive import DAMAGED, ZIP, opened
 from app.series.files.sheet import Row, Sheet, number_text, too_large, unreadable
 
 MAX_UNPACKED_MB = 512
+_MAX_COPIED_MB = 256
 MAX_CELLS = 20_000_000
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _FILLED_COLUMN = re.compile(rb" r=.([A-Z]{1,3})\d[^>]*(?<!/)>")
 _FILLED_ROW = re.compile(rb" r=.[A-Z]{1,3}(\d{1,10})[^>]*(?<!/)>")
+
+_ERROR_TYPE = re.compile(rb"(<(?:\w+:)?c\b[^<>]*\st=.)e(?=[\"'])")
+_UNCALCULATED = re.compile(
+    rb"<(?P<ns>(?:\w+:)?)c(?![^<>]*\st=.str)(?P<place>\s[^<>]*)>\s*<(?P=ns)f\b[^<>]*(?:/>|>[^<]*</(?P=ns)f>)\s*"
+    rb"(?:<(?P=ns)v\s*/>|<(?P=ns)v></(?P=ns)v>)?\s*</(?P=ns)c>"
+)
+NO_VALUE = "#FORMULA!"
+# The records BOOLERR and FORMULA of an xls file, each with its row and the code of an error.
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00(..).\x00..[\x00\x07\x0f\x17\x1d\x24\x2a]\x01"
+    rb"|\x06\x00..(..).\x00..\x02\x00[\x00\x07\x0f\x17\x1d\x24\x2a]\x00\x00\x00\xff\xff",
+    re.DOTALL,
+)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -44,6 +58,30 @@ def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
         if isinstance(error, CalamineError | OSError) or type(error).__name__ == "PanicException":
             raise unreadable(DAMAGED) from None
         raise
+
+
+def with_errors_as_text(content: bytes) -> bytes:
+    """Calamine reads an error such as #REF!, and a formula that was never calculated, as an empty cell.
+
+    That will not do where an empty cell has a meaning. In this copy of a workbook they are text.
+    """
+    if is_xls(content):
+        if error := _XLS_ERROR.search(content):
+            row = int.from_bytes(error[1] or error[2], "little") + 1
+            raise unreadable(
+                f"Row {row} of a sheet holds an error such as #N/A. Correct it, or save as xlsx."
+            )
+        return content
+
+    def without_value(cell: re.Match[bytes]) -> bytes:
+        ns, place = cell["ns"], re.sub(rb"\st=.\w+.", b"", cell["place"])
+        return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (ns, place, ns, NO_VALUE.encode(), ns, ns)
+
+    with opened(content, _MAX_COPIED_MB) as archive, zipfile.ZipFile(copy := io.BytesIO(), "w") as copied:
+        for name in dict.fromkeys(archive.namelist()):
+            text = _UNCALCULATED.sub(without_value, archive.read(name))
+            copied.writestr(name, _ERROR_TYPE.sub(rb"\1str", text))
+    return copy.getvalue()
 
 
 def _check_archive(content: bytes) -> None:

@@ -17,11 +17,22 @@ MAX_LINE_OUTAGES = 25_000_000
 # Published shares and loads are rounded, so their sum may be off by this share.
 _ROUNDING = 1e-3
 _LEAST_REACTANCE_PU = 1e-8
+_LARGEST_SHARE = 10
 _MOST_NAMED = 5
 
 
 def _number_as_name(name: Any) -> Any:
     return str(name) if type(name) is int else name
+
+
+def _loosely(name: str) -> str:
+    return "".join(name.casefold().split()).removesuffix(".0").lstrip("0")
+
+
+def _all_or_a_list(outages: Any) -> Any:
+    if outages != "all" and not isinstance(outages, list):
+        raise ValueError('give "all", or a list of the names of lines')
+    return outages
 
 
 Name = Annotated[Text, BeforeValidator(_number_as_name)]
@@ -31,19 +42,20 @@ _Rating = Annotated[float, Field(ge=0, le=1e7)]
 _Outages = Annotated[
     Annotated[Literal["all"], Tag("all")] | Annotated[list[Name], Field(max_length=MAX_LINES), Tag("listed")],
     Discriminator(lambda outages: "listed" if isinstance(outages, list) else "all"),
+    BeforeValidator(_all_or_a_list),
 ]
 
 
 class Bus(Schema):
     name: Name
-    load_share: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    load_share: Annotated[float, Field(ge=-1e7, le=1e7)] = 0.0
     """Of the system's load, after the buses with a load of their own have taken theirs."""
     load_mw: LevelOf[SignedMegawatts] | None = None
     """A load of its own, which is a part of the system's load."""
 
     @model_validator(mode="after")
     def _has_one_kind_of_load(self) -> Self:
-        if self.load_share and self.load_mw is not None:
+        if self.load_share and self.load_mw:
             raise ValueError(f"bus {self.name}: give load_share or load_mw, not both")
         return self
 
@@ -100,6 +112,12 @@ class Network(Schema):
         places = self.places
         return [(places[line.from_bus], places[line.to_bus]) for line in self.lines]
 
+    def unknown_bus(self, name: str) -> str:
+        """A phrase for an error. Spreadsheets turn 01 into 1, and 1 into 1.0."""
+        alike = [bus.name for bus in self.buses if _loosely(bus.name) == _loosely(name)]
+        hint = f". Names must match exactly, and there is a bus {alike[0]!r}" if alike else ""
+        return f"bus {name}, but there is no such bus{hint}"
+
     def outages(self) -> tuple[list[int], list[int]]:
         """The places of the lines whose outage is studied, and of those whose outage splits the network."""
         listed, splitting = set(self.line_outages), bridges(len(self.buses), self.ends)
@@ -113,6 +131,14 @@ class Network(Schema):
         weights = shares if shares.any() else np.abs(own) + 1e-12
         by_bus: Floats = own + (load_mw - own.sum(axis=0)) * weights / weights.sum(axis=0)
         return by_bus
+
+    def total_load_mw(self) -> list[float] | None:
+        """The sum of the buses' own loads. None if some bus has a share, or they have no common length."""
+        lengths = {len(bus.load_mw) for bus in self.buses if isinstance(bus.load_mw, list)}
+        if any(bus.load_share for bus in self.buses) or len(lengths) != 1:
+            return None
+        total: list[float] = self._own_load_mw(lengths.pop()).sum(axis=0).tolist()
+        return total
 
     def load_faults(self, load_mw: Sequence[float]) -> Iterator[str]:
         """Why the buses' loads cannot make up this load of the system."""
@@ -137,15 +163,13 @@ class Network(Schema):
         for line in self.lines:
             for end in (line.from_bus, line.to_bus):
                 if end not in buses:
-                    yield f"line {line.name} ends at bus {end}, but there is no such bus"
+                    yield f"line {line.name} ends at {self.unknown_bus(end)}"
         outages = lines if self.line_outages == "all" else set(self.line_outages)
         for name in sorted(set(outages) - set(lines)):
             yield f"line_outages names {name}, but there is no such line"
         if (size := len(lines) * len(outages)) > MAX_LINE_OUTAGES:
             yield f"lines × outages is {size:,}, and the most is {MAX_LINE_OUTAGES:,}"
-        shares = [bus.load_share for bus in self.buses]
-        if any(shares) and abs(sum(shares) - 1) > _ROUNDING:
-            yield f"the buses' load_share adds up to {sum(shares):g}, not 1"
+        yield from self._share_faults()
         main, *others = islands(len(buses), self.ends)
         for island in others:
             named = ", ".join(self.buses[place].name for place in island[:_MOST_NAMED])
@@ -154,3 +178,12 @@ class Network(Schema):
                 f"the network has an island: no line joins {'bus' if len(island) == 1 else 'buses'} "
                 f"{named}{more} to bus {self.buses[main[0]].name}"
             )
+
+    def _share_faults(self) -> Iterator[str]:
+        shares = [bus.load_share for bus in self.buses]
+        if any(shares) and abs(sum(shares) - 1) > _ROUNDING:
+            hint = ". A share is a fraction: 25% is 0.25" if sum(shares) > 2 else ""
+            yield f"the buses' load_share adds up to {sum(shares):g}, not 1{hint}"
+        for bus in self.buses:
+            if abs(bus.load_share) > _LARGEST_SHARE:
+                yield f"bus {bus.name} has a load_share of {bus.load_share:g}, far more than the whole load"

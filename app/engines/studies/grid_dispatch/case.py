@@ -1,10 +1,11 @@
 """The input of a grid dispatch."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from app.engines.components.network.network import Network
 from app.engines.components.thermal.unit import Group, Horizon, require_distinct_names
@@ -26,6 +27,7 @@ from app.schema import Currency, Fraction, NonNegative, Positive, Schema, Text
 from app.series.grid import Floats
 
 MAX_UNITS = 2000
+DAY_S = 86_400
 
 Comparison = Literal["no_battery", "no_battery_sfr"]
 
@@ -99,11 +101,14 @@ class GridCase(Schema):
     name: Text = "Grid dispatch"
     currency: Currency = "USD"
     step_seconds: Annotated[int, Field(ge=1, le=86_400)]
+    start_hour: Annotated[float, Field(ge=0, lt=24)] = 0.0
+    """The time of day at which the first step begins. It places the midnights for `daily_energy_mwh`."""
     model: Literal["paper", "secure"] = "secure"
     mip_gap: Annotated[float, Field(ge=0, le=0.5)] = 0.001
     time_limit_s: Annotated[float, Field(gt=0, le=86_400)] = 600.0
     """For the whole request. When it runs out, the best schedule so far is returned with its gap."""
     load_mw: Profile
+    """Of the whole system. It may be left out if the buses' own loads make it up, and one is a list."""
     wind: Wind | None = None
     renewables: list[Renewable] = Field(default=[], max_length=MAX_UNITS)
     units: list[GridUnit] = Field(min_length=1, max_length=MAX_UNITS)
@@ -127,6 +132,16 @@ class GridCase(Schema):
     @classmethod
     def _from_pglib(cls, fields: Any) -> Any:
         return pglib_fields(fields) if is_pglib(fields) else fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load_from_buses(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "load_mw" not in fields:
+            # A faulty network is refused later, under its own name.
+            with suppress(ValidationError):
+                if total := Network.model_validate(fields.get("network")).total_load_mw():
+                    return fields | {"load_mw": total}
+        return fields
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -169,8 +184,16 @@ class GridCase(Schema):
         return [self.battery] if self.battery else self.batteries
 
     @property
-    def day_of_step(self) -> list[int]:
-        return [step * self.step_seconds // 86_400 for step in range(self.steps)]
+    def edges_s(self) -> list[int]:
+        """When each step starts, and the last one ends, from the midnight before the first."""
+        return [
+            round(3600 * self.start_hour) % DAY_S + step * self.step_seconds for step in range(self.steps + 1)
+        ]
+
+    @property
+    def days(self) -> int:
+        """How many the horizon touches."""
+        return (self.edges_s[-1] - 1) // DAY_S + 1
 
     @property
     def bus_load_mw(self) -> Floats:

@@ -8,7 +8,7 @@ from app.engines.components.network.checker import Flows, overloads
 from app.engines.components.thermal.checker import unit_headroom_mw, unit_violations
 from app.engines.components.thermal.unit import Group, UnitSchedule
 from app.engines.studies.grid_dispatch.battery_checker import above, battery_spinning_mw, battery_violations
-from app.engines.studies.grid_dispatch.case import Frequency, GridCase
+from app.engines.studies.grid_dispatch.case import DAY_S, Frequency, GridCase
 from app.engines.studies.grid_dispatch.frequency import Response, formula_nadir_hz
 from app.engines.studies.grid_dispatch.resources import GridUnit
 from app.engines.studies.grid_dispatch.schedule import Schedule
@@ -70,13 +70,13 @@ def _wind_ramps(case: GridCase, group: Group, run: UnitSchedule, reserve: Floats
 
 
 def _energy_left_mwh(case: GridCase, unit: GridUnit, run: UnitSchedule) -> Floats:
-    """Of the day's energy, at the end of each step."""
+    """Of the day's energy, at the end of each step. For a step across midnight, the less of the two days'."""
     if unit.daily_energy_mwh is None:
         return np.full(case.steps, np.inf)
-    days = np.array(case.day_of_step)
-    left: Floats = np.array(run.power_mw) * case.step_hours
-    for day, budget in enumerate(np.broadcast_to(unit.daily_energy_mwh, days[-1] + 1)):
-        left[days == day] = budget - np.cumsum(left[days == day])
+    left: Floats = np.full(case.steps, np.inf)
+    for day, budget in enumerate(np.broadcast_to(unit.daily_energy_mwh, case.days)):
+        hours = np.diff(np.clip(case.edges_s, day * DAY_S, (day + 1) * DAY_S)) / 3600
+        left = np.where(hours > 0, np.minimum(left, budget - np.cumsum(hours * run.power_mw)), left)
     return left
 
 

@@ -76,18 +76,20 @@ def _resource_faults(case: "GridCase") -> Iterator[str]:
     for kind, parts in (("battery", case.batteries), ("interconnector", case.interconnectors)):
         uses = Counter(part.name for part in parts)
         yield from (f"more than one {kind} is named {name}" for name in uses if uses[name] > 1)
-    days = case.day_of_step[-1] + 1
+    days = case.days
     for unit in (*case.units, *case.replacement_units):
         if isinstance(budgets := unit.daily_energy_mwh, list) and len(budgets) != days:
             yield f"daily_energy_mwh of {unit.name} has {len(budgets)} values, and needs {days}: one a day"
         for step, out in enumerate(unit.is_out(case.steps)):
-            if out and unit.fixed_on and unit.fixed_on[step]:
+            if out and unit.stated_states(case.steps)[step]:
                 yield f"step {step}: unit {unit.name} is fixed on, but available_mw puts it out of service"
     for link in case.interconnectors:
         for step in np.flatnonzero(
             np.greater(case.per_step(link.earned_per_mwh), link.price_per_mwh)
         ).tolist():
             yield f"step {step}: export_price_per_mwh of {link.name} is above its price_per_mwh"
+        if not {"import_limit_mw", "export_limit_mw"} & link.model_fields_set:
+            yield f"interconnector {link.name} needs import_limit_mw, export_limit_mw or both"
 
 
 def _network_faults(case: "GridCase") -> Iterator[str]:
@@ -103,7 +105,7 @@ def _network_faults(case: "GridCase") -> Iterator[str]:
         if part.bus is None:
             yield f"{label} needs a bus, because the case has a network"
         elif part.bus not in places:
-            yield f"{label} is at bus {part.bus}, but there is no such bus"
+            yield f"{label} is at {case.network.unknown_bus(part.bus)}"
     yield from case.network.load_faults(case.load_mw)
 
 

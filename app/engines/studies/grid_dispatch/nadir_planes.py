@@ -18,6 +18,7 @@ from app.series.grid import Floats
 # takes more rounds of cuts, and a larger one excludes more schedules that just pass.
 MARGIN_HZ = 0.0004
 _QUARTERINGS = 4
+_NO_LOSS_MW = 1e-6
 # The shares of a governor's most reserve at which a plane is compared with that reserve's value.
 _FILLS = np.linspace(0.0, 1.0, 65)
 
@@ -78,6 +79,8 @@ def tangent_planes(case: GridCase, frequency: Frequency, points: OperatingPoints
     # Where the reserves run out before the nadir reaches its limit, they alone decide.
     spent = effects.nadir_hz < aim_hz - 0.01
     spent &= points.loss_mw > 0.999 * (points.governor_reserve_mw.sum(axis=1) + points.pfr_mw)
+    # A point that withstands nothing has no swing to take slopes from. The reserves' plane holds everywhere.
+    spent |= points.loss_mw < _NO_LOSS_MW
 
     def planes(per_gain: Floats, per_reserve: Floats, per_effective: Floats) -> Floats:
         per_ffr = effects.inertia / frequency.max_rocof_hz_per_s

@@ -29,10 +29,10 @@ class GridUnit(ThermalUnit):
     bus: Name | None = None
     available_mw: Level | None = None
     """The most that it can give, with its reserves. At 0, or below `min_mw`, the unit is out of service."""
-    fixed_on: ProfileOf[bool | None] | None = None
-    """For each step: true if it must be on, false if it must be off, and null if the study decides."""
+    fixed_on: LevelOf[bool | None] = None
+    """True if it must be on, false if off, and null if the study decides: one value, or one for each step."""
     daily_energy_mwh: LevelOf[NonNegative] | None = None
-    """The most that it gives in each 24 hours from the first step: one number, or one for each day."""
+    """The most that it gives from midnight to midnight: one number, or one for each day."""
 
     def contradictions(self) -> Iterator[str]:
         yield from super().contradictions()
@@ -49,9 +49,12 @@ class GridUnit(ThermalUnit):
             return [False] * steps
         return [not mw or mw < self.min_mw for mw in self.capacity_mw(steps).tolist()]
 
+    def stated_states(self, steps: int) -> list[bool | None]:
+        return self.fixed_on if isinstance(self.fixed_on, list) else [self.fixed_on] * steps
+
     def forced_states(self, steps: int) -> list[bool | None]:
         """A unit that must run does so whenever it is in service, and not fixed off."""
-        stated = self.fixed_on or [None] * steps
+        stated = self.stated_states(steps)
         free = True if self.must_run else None
         return [
             False if out else free if on is None else on

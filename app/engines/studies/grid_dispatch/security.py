@@ -81,7 +81,7 @@ class FrequencySecurity:
             self.withstood_mw.append(series(block, f"withstood_mw_{place}", self._case.per_step(most_mw)))
             for t, withstood in enumerate(self.withstood_mw[-1]):
                 spare_mw = withstood - self._loss_mw(event, t) - extra_mw
-                self._requirements.hold(needs.NADIR, t, spare_mw, failure=event.names[t])
+                self._requirements.meet(needs.NADIR, None, t, spare_mw, failure=event.names[t])
 
     def _in_every_step(self, requirement: Requirement, support: Support) -> None:
         for event in self._events:

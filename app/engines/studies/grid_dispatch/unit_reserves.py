@@ -1,5 +1,6 @@
 """A thermal unit in the grid model: deep peak regulation, and how its headroom is shared out."""
 
+from itertools import pairwise
 from typing import Any
 
 from pyomo.core import Block, ConstraintList, quicksum
@@ -7,7 +8,7 @@ from pyomo.core import Block, ConstraintList, quicksum
 from app.engines.components.thermal.cost_lines import Line, add_costs, fuel_lines
 from app.engines.components.thermal.model import UnitModel
 from app.engines.studies.grid_dispatch.battery_model import series
-from app.engines.studies.grid_dispatch.case import GridCase
+from app.engines.studies.grid_dispatch.case import DAY_S, GridCase
 from app.engines.studies.grid_dispatch.requirements import ENERGY, PRIMARY, Elastic, Requirements
 from app.engines.studies.grid_dispatch.resources import GridUnit
 from app.engines.studies.grid_dispatch.unit_limits import require_limits, unlimited
@@ -60,7 +61,7 @@ class GridUnitModel:
         block.reserve = self._rows = ConstraintList()
         self.headroom_mw = thermal.headroom_mw
         """What the unit could add to its output."""
-        self._force_states()
+        self._force_states(stays_on=bool(case.network) and not elastic and self._idles_for_nothing())
         is_limited = unit.available_mw is not None or unit.daily_energy_mwh is not None
         if is_limited or (elastic == "units" and group.reserve_uses_ramp):
             self._narrow_headroom()
@@ -91,11 +92,35 @@ class GridUnitModel:
         sfr_cost = 2 * self._case.reserves.sfr_cost_per_mwh * self._case.step_hours * quicksum(self.sfr_mw)
         return self.thermal.running_cost + self.thermal.switching_cost + sfr_cost
 
-    def _force_states(self) -> None:
+    def _force_states(self, *, stays_on: bool) -> None:
         """As rows, which leave the bounds that the initial state has set in force."""
         for on, state in zip(self.thermal.on, self._unit.forced_states(self._case.steps), strict=True):
-            if state is not None and on.bounds != (state, state):
+            if state is None and stays_on:
+                on.setlb(1)
+            elif state is not None and on.bounds != (state, state):
                 self._rows.add(on == int(state))
+
+    def _idles_for_nothing(self) -> bool:
+        """Whether to be online at 0 MW is never worse than to be off.
+
+        Such a unit stays online. If the search left it off, it could not set the price at its bus.
+        """
+        case, unit = self._case, self._unit
+        starts = not unit.initial.on or False in unit.forced_states(case.steps)
+        switching = (
+            unit.startup_cost,
+            unit.shutdown_cost,
+            unit.cold_starts,
+            unit.min_up_hours,
+            unit.min_down_hours,
+        )
+        return not (
+            unit.min_mw
+            or cost_lines(case, unit)[0].at_minimum > 0
+            or self.thermal.is_ramp_limited
+            or (case.model == "paper" and most_primary_mw(case, unit))
+            or (starts and any(switching))
+        )
 
     def _narrow_headroom(self) -> None:
         """Make the headroom a variable, so that further limits can bear on it.
@@ -117,21 +142,23 @@ class GridUnitModel:
         case, budget = self._case, self._unit.daily_energy_mwh
         if budget is None:
             return
-        days = case.day_of_step
+        budgets = budget if isinstance(budget, list) else [budget] * case.days
         lasting_h = case.reserves.spinning_duration_s / 3600 if case.model == "secure" else 0.0
-        used = series(self._block, "used_mwh", case.per_step(self._unit.max_mw * (24 + case.step_hours)))
-        for t, day in enumerate(days):
-            before = used[t - 1] if t and days[t - 1] == day else 0
-            self._rows.add(before + case.step_hours * self.thermal.power_mw[t] - used[t] == 0)
-            left = (
-                (budget[day] if isinstance(budget, list) else budget)
-                - used[t]
-                - lasting_h * self.headroom_mw[t]
-            )
-            if elastic:
-                elastic.hold(ENERGY, t, left, unit=self._unit.name)
-            else:
-                self._rows.add(left >= 0)
+        used = series(self._block, "used_mwh", case.per_step(self._unit.max_mw * 24))
+        for t, (start_s, end_s) in enumerate(pairwise(case.edges_s)):
+            power, day = self.thermal.power_mw[t], start_s // DAY_S
+            before_midnight_s = min(end_s, (day + 1) * DAY_S) - start_s
+            so_far = (used[t - 1] if t and start_s % DAY_S else 0) + before_midnight_s / 3600 * power
+            left = []
+            if after_midnight_s := case.step_seconds - before_midnight_s:
+                left.append(budgets[day] - so_far)
+                day, so_far = day + 1, after_midnight_s / 3600 * power
+            self._rows.add(so_far - used[t] == 0)
+            for mwh in (*left, budgets[day] - used[t]):
+                if elastic:
+                    elastic.hold(ENERGY, t, mwh - lasting_h * self.headroom_mw[t], unit=self._unit.name)
+                else:
+                    self._rows.add(mwh - lasting_h * self.headroom_mw[t] >= 0)
 
     def _primary_reserve(self) -> list[Any]:
         most_mw = most_primary_mw(self._case, self._unit)

@@ -257,3 +257,17 @@ def test_no_commitment_is_cheaper_than_the_bound(seed):
                 costs.append(result.total_cost)
 
     assert solve(fields).bound <= min(costs) * (1 + 2e-4)
+
+
+@pytest.mark.parametrize("services", [["pfr", "peak"], ["peak"]])
+def test_a_step_with_no_reserve_and_nothing_to_lose_does_not_devalue_the_governors(services):
+    dynamics = {"inertia_s": 5, "droop_gain_pu": 20, "governor_time_s": 3}
+    units = unit("cheap", 10, 200, 10, **dynamics), unit("dear", 10, 200, 30, **dynamics)
+    stores = [battery(name="trips", power_mw=20, services=["peak"])]
+    stores.append(battery(name="other", power_mw=1, pfr_cost_per_mwh=100, services=services))
+    limits = {"min_hz": 49.2, "max_rocof_hz_per_s": 1, "failures": [{"name": "trip", "battery": "trips"}]}
+
+    result = solve(system([179, 300, 200], *units, batteries=stores, frequency=limits))
+
+    # The governors withstand the trip unaided, so 21 MW move from the dear unit to the cheap one.
+    assert result.total_cost == pytest.approx(600 * 10 + 79 * 30)

@@ -221,3 +221,37 @@ def test_reactances_that_cancel_are_refused_by_name():
     fields["network"]["lines"][0]["reactance_pu"] = -0.2
     with pytest.raises(InvalidInput, match=r"negative reactances \(AB\)"):
         solve(fields)
+
+
+def test_a_unit_that_idles_for_nothing_sets_the_price_at_its_bus():
+    fields = triangle([120, 0], line_outages="all") | {"unserved_load_cost_per_mwh": 1000}
+    fields["units"] = [each | {"must_run": False} for each in fields["units"]]
+
+    result = solve(fields)
+
+    # Only 60 MW reach C after an outage, so the dear unit gives nothing. It would serve a MW more at B.
+    assert result.units["dear"].power_mw == [0, 0]
+    assert result.units["dear"].on == result.units["cheap"].on == [True, True]
+    assert 10 <= prices(result)["B"] <= 30
+
+
+def test_the_systems_load_may_be_left_to_the_buses():
+    fields = triangle([60, 120])
+    del fields["load_mw"]
+    with pytest.raises(InvalidInput, match="load_mw: Field required"):
+        solve(fields)
+    fields["network"]["buses"][1:] = [{"name": "B", "load_mw": 10}, {"name": "C", "load_mw": [50, 110]}]
+
+    assert solve(fields).load_mw == [60, 120]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"line_outages": "AC"}, 'line_outages: give "all", or a list'),
+        ({"buses": [{"name": name, "load_share": 100 / 3} for name in "ABC"]}, "100, not 1. A share is a fr"),
+    ],
+)
+def test_a_slip_in_a_network_is_told_how_to_put_it_right(changes, message):
+    with pytest.raises(InvalidInput, match=message):
+        solve(triangle([60], **changes))

@@ -61,6 +61,24 @@ def test_hydro_spends_each_days_energy_where_it_saves_most():
     assert result.units["hydro"].power_mw == pytest.approx([0, 50, 20, 0])
 
 
+@pytest.mark.parametrize(
+    ("start_hour", "hydro_mw"),
+    # From 23:00 the first step lies half in each day, so its 30 MW take 30 MWh from both.
+    [(22, [15, 25]), (23, [30, 10])],
+)
+def test_hydros_days_end_at_midnight_also_within_a_step(start_hour, hydro_mw):
+    hydro = unit("hydro", 0, 100, 0, daily_energy_mwh=[30, 50])
+    fields = system([100, 100], hydro, DEAR, step_seconds=7200, start_hour=start_hour)
+
+    assert solve(fields).units["hydro"].power_mw == pytest.approx(hydro_mw)
+
+
+def test_one_value_fixes_the_commitment_in_every_step():
+    result = solve(system([50, 50], unit("cheap", 0, 100, 10, fixed_on=False), DEAR))
+
+    assert result.units["cheap"].on == [False, False]
+
+
 @pytest.mark.parametrize(("model", "hydro_mw"), [("secure", 20), ("paper", 50)])
 def test_under_secure_hydro_keeps_the_water_for_its_reserve(model, hydro_mw):
     hydro = unit("hydro", 0, 100, 0, daily_energy_mwh=50)
@@ -141,6 +159,12 @@ def test_a_battery_that_trips_takes_its_reserve_with_it():
         ({"available_mw": [9, 0], "fixed_on": [None, True]}, {}, "step 1: unit A is fixed on, but"),
         ({"daily_energy_mwh": [1, 2]}, {}, "daily_energy_mwh of A has 2 values, and needs 1"),
         ({}, {"battery": battery(), "batteries": [battery()]}, "give battery or batteries"),
+        ({"daily_energy_mwh": [1]}, {"start_hour": 23}, "daily_energy_mwh of A has 1 values, and needs 2"),
+        (
+            {},
+            {"interconnectors": [{"name": "T", "price_per_mwh": 1}]},
+            "T needs import_limit_mw, export_limit",
+        ),
         ({}, {"batteries": [battery(name="S")] * 2}, "more than one battery is named S"),
         ({}, {"battery": battery(soc_max=0.8, final_soc=0.9)}, "final_soc 0.9 is outside"),
         ({}, {"interconnectors": [{"name": "T", "price_per_mwh": [1]}]}, "price_per_mwh of T has 1 values"),

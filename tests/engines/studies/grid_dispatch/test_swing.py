@@ -53,6 +53,15 @@ def test_a_reserve_below_the_loss_lets_the_frequency_collapse():
     assert drop[-1] == drop.max() == COLLAPSE_HZ
 
 
+@pytest.mark.parametrize(("inertia", "reserve"), [(100, 0), (0, 10), (0, 0)])
+def test_a_point_that_withstands_nothing_gives_the_plane_that_holds_everywhere(inertia, reserve):
+    fields = ten_unit_fields()
+    case = GridCase.model_validate(fields | {"units": fields["units"][:1]})
+
+    for plane in tangent_planes(case, case.frequency, point(20, inertia, gain=50, reserve=reserve)):
+        assert plane.tolist() == [[0, 1, 0, 0, 1]]
+
+
 def test_no_loss_and_no_inertia_is_calm():
     assert simulate(point(0, 0)).deepest_hz == [0]
 
