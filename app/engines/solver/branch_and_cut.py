@@ -11,15 +11,19 @@ from typing import Protocol
 
 import numpy as np
 
+from app.engines.solver.branching import Branching, Choices
 from app.engines.solver.budget import SearchBudget
 from app.engines.solver.highs import Columns, Cut, Problem, Values
 from app.engines.solver.relaxation import Relaxation, Snapshot, Unsolved
 
-_INTEGER_TOLERANCE = 1e-6
 # Rounds of cuts. More of them raise a node's bound, and make each node slower.
 _ROOT_ROUNDS, _THOROUGH_ROOT_ROUNDS, _NODE_ROUNDS, _LAZY_ROUNDS = 7, 3, 3, 80
-# Branching looks at how fractional the solution is over this many stages around each one.
-_NEIGHBOURS = 13
+# Further above the lowest bound than this share of the gap, the proof may never need a node's children.
+_PROOF_REACH = 0.4
+# Each node of the proof pays for this many in heuristic dives, which take about as long together.
+_HEURISTIC_NODES_EACH = 4
+# A heuristic dive looks for a solution that is better by this share of the gap.
+_LEAST_GAIN = 0.25
 _MAX_BACKTRACKS = 6
 # A dive looks at the other branch too when one raises the bound by more than this share.
 _LARGE_RISE = 1e-4
@@ -40,19 +44,15 @@ class Callbacks(Protocol):
         """Called before each node, with the number of nodes so far."""
 
 
-@dataclass(frozen=True)
-class Choices:
-    """Integer columns, by kind and then by stage, with the importance of each kind."""
-
-    columns: Columns
-    weights: Values
-
-
 @dataclass(order=True)
 class _Node:
     bound: float
     limits: tuple[tuple[int, float, float], ...] = field(compare=False, default=())
     start: Snapshot | None = field(compare=False, default=None)
+    is_heuristic: bool = field(compare=False, default=False)
+    """It only serves to find a solution, and is dropped after its dive. An ancestor stays open for it."""
+    may_wait: bool = field(compare=False, default=True)
+    """Whether it may go back among the open nodes without being split. Each does so at most once."""
 
 
 class BranchAndCut:
@@ -68,10 +68,11 @@ class BranchAndCut:
     ) -> None:
         self._choices, self._callbacks, self._budget = choices, callbacks, budget
         self._lp = Relaxation(problem)
+        self._branching = Branching(self._lp, choices)
         self._stages = self._lp.stages(stages)
         self._integers = np.unique(np.concatenate([choice.columns.ravel() for choice in choices]))
-        self._open = [_Node(-np.inf)]
-        self._closed_bound, self._nodes = np.inf, 0
+        self._open = [_Node(-np.inf, may_wait=False)]
+        self._closed_bound, self._nodes, self._heuristic_nodes_left = np.inf, 0, 0
         self.first_bound = -np.inf
         """Of the linear relaxation, before any cut."""
 
@@ -90,7 +91,8 @@ class BranchAndCut:
                 return False
             finally:
                 for node in path:
-                    heapq.heappush(self._open, node)
+                    if not node.is_heuristic:
+                        heapq.heappush(self._open, node)
         return True
 
     @property
@@ -107,7 +109,11 @@ class BranchAndCut:
         """
         if self._takes_any_solution:
             return np.inf
-        return max(self._budget.wanted_gap, 5e-4) * abs(self._budget.bound) * (1 + self._nodes / 60)
+        return self._gap_at(self._budget.bound) * (1 + self._nodes / 60)
+
+    def _gap_at(self, bound: float) -> float:
+        """The difference in cost that matters to the search."""
+        return max(self._budget.wanted_gap, 5e-4) * max(abs(bound), 1.0)
 
     def _check_limits(self, bound: float) -> None:
         self._budget.raise_bound(bound)
@@ -121,12 +127,17 @@ class BranchAndCut:
             node, before = path[-1], path[-1].bound
             lowest = min(each.bound for each in (*path, *self._open[:1]))
             self._check_limits(min(lowest, self._closed_bound))
-            if before >= self._budget.cutoff or before > lowest + self._dive_margin:
+            if lowest >= self._budget.cutoff or before > lowest + self._dive_margin:
                 return
+            if before >= self._cutoff(node):
+                if not node.is_heuristic:
+                    return
+                path.pop()
+                continue
             children = self._visit(node)
             path[-1:] = children
             backtracks += not children
-            has_sibling = children and len(path) > 2 and path[-3].start is node.start
+            has_sibling = children and len(path) > 2 and path[-3].limits[:-1] == node.limits[:-1]
             rose_steeply = node.bound - before > _LARGE_RISE * abs(before)
             if has_sibling and rose_steeply and not self._takes_any_solution:
                 others = self._visit(path[-3])
@@ -142,14 +153,37 @@ class BranchAndCut:
             lower[limited], upper[limited] = max(lower[limited], low), min(upper[limited], high)
         self._lp.set_bounds(self._integers, lower[self._integers], upper[self._integers])
         values = self._enforce_lazy_cuts(node, self._tighten(node))
-        if values is None or (column := self._branching_column(values)) is None:
-            self._closed_bound = min(self._closed_bound, node.bound)
+        if values is None:
+            self._closed_bound = min(self._closed_bound, np.inf if node.is_heuristic else node.bound)
             return []
         self._lp.drop_slack_cuts()
-        floor, start = np.floor(values[column]), self._lp.snapshot()
-        down = _Node(node.bound, (*node.limits, (column, -np.inf, floor)), start)
-        up = _Node(node.bound, (*node.limits, (column, floor + 1, np.inf)), start)
-        return [down, up] if values[column] - floor > 0.5 else [up, down]
+        return self._children(node, values)
+
+    def _children(self, node: _Node, values: Values) -> list[_Node]:
+        """A node far above the lowest bound stays open, and at most a heuristic dive starts from it."""
+        gap, is_heuristic = self._gap_at(node.bound), node.is_heuristic
+        most = min(gap, self._cutoff(node) - node.bound + 1e-6)
+        if is_heuristic or self._takes_any_solution:
+            sides = self._branching.first(values, node.bound, most)
+        elif not node.may_wait or node.bound < self._budget.bound + _PROOF_REACH * gap:
+            sides = self._branching.strongest(values, node.bound, most)
+            self._heuristic_nodes_left += _HEURISTIC_NODES_EACH
+        else:
+            heapq.heappush(self._open, _Node(node.bound, node.limits, self._lp.snapshot(), may_wait=False))
+            if self._heuristic_nodes_left <= 0:
+                return []
+            sides, is_heuristic = self._branching.first(values, node.bound, most), True
+        self._heuristic_nodes_left -= is_heuristic
+        return [
+            _Node(side.bound, (*node.limits, side.limit), side.start, is_heuristic) for side in sides[::-1]
+        ]
+
+    def _cutoff(self, node: _Node) -> float:
+        """A heuristic dive also looks for a solution that is better by less than the gap."""
+        cutoff, incumbent = self._budget.cutoff, self._budget.incumbent
+        if not node.is_heuristic or not self._budget.has_solution:
+            return cutoff
+        return incumbent - _LEAST_GAIN * (incumbent - cutoff)
 
     def _tighten(self, node: _Node) -> Values | None:
         """Add cuts for as long as they raise the bound enough."""
@@ -169,7 +203,7 @@ class BranchAndCut:
             if self._takes_any_solution and not thorough:
                 break
             if not is_root and node.bound - before < 0.08 * min(
-                self._budget.cutoff - node.bound, 1e-3 * abs(node.bound)
+                self._cutoff(node) - node.bound, 1e-3 * abs(node.bound)
             ):
                 break
         return values
@@ -177,7 +211,7 @@ class BranchAndCut:
     def _enforce_lazy_cuts(self, node: _Node, values: Values | None) -> Values | None:
         """Add lazy cuts until an integer solution meets them all. Returns the values if fractional."""
         for _ in range(_LAZY_ROUNDS):
-            if values is None or self._branching_column(values) is not None:
+            if values is None or self._branching.is_fractional(values):
                 return values
             if not (
                 self._add_lazy_cuts(values, thorough=False) or self._add_lazy_cuts(values, thorough=True)
@@ -189,7 +223,7 @@ class BranchAndCut:
 
     def _solve(self, node: _Node) -> Values | None:
         """Raises the node's bound. None if the node is infeasible or of no interest."""
-        bound, values = self._lp.solve(self._budget.cutoff)
+        bound, values = self._lp.solve(self._cutoff(node))
         node.bound = max(node.bound, bound)
         return values
 
@@ -207,19 +241,3 @@ class BranchAndCut:
                 cuts += stage.cuts(values, fractional)
         self._lp.add(cuts, _SPLIT_CUT_MAX_AGE)
         return len(cuts)
-
-    def _branching_column(self, values: Values) -> int | None:
-        """The most important fractional column, preferably in the middle of a long run of fractional ones."""
-        from scipy.ndimage import uniform_filter1d
-
-        for choice in self._choices:
-            distance = np.abs(values[choice.columns] - np.rint(values[choice.columns]))
-            fractionality = np.sqrt(np.where(distance > _INTEGER_TOLERANCE, distance, 0.0))
-            if fractionality.any():
-                score = (
-                    choice.weights[:, None]
-                    * fractionality
-                    * uniform_filter1d(fractionality, _NEIGHBOURS, axis=1)
-                )
-                return int(choice.columns.flat[score.argmax()])
-        return None

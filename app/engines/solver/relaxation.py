@@ -55,6 +55,15 @@ class Relaxation:
             raise Unsolved
         return limit, None
 
+    def solve_within(self, column: int, low: float, high: float, limit: float) -> tuple[float, Snapshot]:
+        """The bound if one column is narrowed, and the state in which that solve ended."""
+        _, _, lower, upper, _ = self._highs.getCol(column)
+        self._highs.changeColBounds(column, max(lower, low), min(upper, high))
+        try:
+            return self.solve(limit)[0], self.snapshot()
+        finally:
+            self._highs.changeColBounds(column, lower, upper)
+
     def set_bounds(self, columns: Columns, lower: Values, upper: Values) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
@@ -77,11 +86,13 @@ class Relaxation:
         return self._current
 
     def restore(self, snapshot: Snapshot) -> None:
-        if snapshot is not self._current:
+        if snapshot is self._current:
+            return
+        if [id(cut) for cut, _ in snapshot.cuts] != [id(cut) for cut, _ in self._cuts]:
             self._delete(range(len(self._cuts)))
-            self._cuts = list(snapshot.cuts)
-            self._pass([cut for cut, _ in self._cuts])
-            self._highs.setBasis(snapshot.basis)
+            self._pass([cut for cut, _ in snapshot.cuts])
+        self._cuts = list(snapshot.cuts)
+        self._highs.setBasis(snapshot.basis)
 
     def _pass(self, cuts: Sequence[Cut]) -> None:
         if cuts:

@@ -111,6 +111,8 @@ def _is_faulty_data(cells: list[str], model: list[str]) -> bool:
     is_timed = any(_is_clock(text) and _is_clock(cell(cells, i)) for i, text in enumerate(model))
     is_spoilt = any(values) and all(is_missing(text) or _SPOILT.fullmatch(text) for text in values)
     return is_timed or is_spoilt or all(map(is_missing, cells))
+
+
 def _heads_columns(cells: list[str], below: list[str], wanted: str | None) -> bool:
     """Whether a first row with numbers is a header that names the wanted column, as by a bus's number."""
     if wanted is None or wanted not in cells:

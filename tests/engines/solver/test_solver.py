@@ -12,7 +12,8 @@ from pyomo.core import (
     value,
 )
 
-from app.engines.solver.branch_and_cut import BranchAndCut, Choices
+from app.engines.solver.branch_and_cut import BranchAndCut
+from app.engines.solver.branching import Choices
 from app.engines.solver.budget import Deadline, TimeBudget
 from app.engines.solver.highs import Cut, Infeasible, Problem, solve
 from app.errors import SolverFailure

@@ -174,7 +174,7 @@ class Variant(Schema):
     costs: Costs | None = None
     insecure_steps: list[int] | None = None
     detail: str | None = None
-    """Why there is no schedule."""
+    """Why there is no schedule, or what is proven if the gap rests on nadir cuts."""
 
 
 class BudgetVariant(Variant):

@@ -44,6 +44,9 @@ def run_dispatch(case: GridCase, report: Report = unreported) -> GridResult:
         return {
             **shown.model_dump(include={"status", "total_cost", "gap", "costs"}),
             "insecure_steps": insecure,
+            "detail": next(
+                (each.detail for each in shown.warnings if each.code == "approximate_bound"), None
+            ),
         }
 
     comparisons = {}

@@ -1,11 +1,13 @@
 """Tells the branch-and-cut search how a dispatch is built: which units are alike, and what a step holds."""
 
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Var, quicksum
 
-from app.engines.solver.branch_and_cut import BranchAndCut, Callbacks, Choices
+from app.engines.solver.branch_and_cut import BranchAndCut, Callbacks
+from app.engines.solver.branching import Choices
 from app.engines.solver.budget import SearchBudget
 from app.engines.solver.highs import Problem
 from app.engines.studies.grid_dispatch.case import GridCase
@@ -25,6 +27,7 @@ class TreeSearch:
     """Adds the number online of each size of unit to the model, which must not be compiled yet.
 
     Switching one unit off hardly moves the bound, since a similar unit replaces it. Their number does.
+    The number of all units is a class too: a fraction of a unit could otherwise move from size to size.
     """
 
     def __init__(self, model: DispatchModel) -> None:
@@ -36,6 +39,8 @@ class TreeSearch:
                 self._classes[-1].append(place)
             else:
                 self._classes.append([place])
+        if len(self._classes) > 1:
+            self._classes.append([place for members in self._classes for place in members])
         classes, kinds = self._classes, range(len(self._classes))
         model.pyomo.online = online = Var(kinds, steps, bounds=lambda _, kind, t: (0, len(classes[kind])))
         model.pyomo.counted = Constraint(
@@ -47,7 +52,8 @@ class TreeSearch:
         def choices(variables: list[list[Any]], sizes_mw: list[float]) -> Choices:
             return Choices(np.array([problem.columns(row) for row in variables]), np.array(sizes_mw) + 1)
 
-        by_class = choices(self._online, [self._sizes_mw[members[0]] for members in self._classes])
+        sizes_mw = [fmean(self._sizes_mw[place] for place in members) for members in self._classes]
+        by_class = choices(self._online, sizes_mw)
         by_unit = choices(self._model.commitment(), self._sizes_mw)
         stages = [problem.columns(variables) for variables in self._by_step()]
         ranked = [by_class, by_unit]

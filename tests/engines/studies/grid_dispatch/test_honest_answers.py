@@ -73,6 +73,14 @@ def test_a_bound_that_rests_on_nadir_cuts_says_so_and_gives_the_bound_without_th
     assert float(warning.detail.split()[-2].replace(",", "")) <= without_nadir.total_cost < result.bound
 
 
+def test_a_comparison_whose_gap_rests_on_nadir_cuts_says_so_too():
+    idle = battery(services=["sfr"])
+
+    result = solve(governed([1082], 82, TEN_UNITS, battery=idle, compare=["no_battery"]))
+
+    assert "Without them, it is proven" in result.comparisons["no_battery"].detail
+
+
 def test_infeasible_is_called_proven_only_if_no_nadir_cut_was_needed():
     assert refusal(governed([300], 1, TEN_UNITS[:2])).context["proven"]
     by_cuts = refusal(governed([150], 30, TEN_UNITS[:2]))
@@ -204,7 +212,9 @@ UNUSABLE = {
     "a unit out of service": lambda fields: {
         "units": [*fields["units"], unit("out", 0, 500, 1, inertia_s=9, droop_gain_pu=25, available_mw=0)]
     },
-    "a closed interconnector": lambda fields: {"interconnectors": [{"name": "tie", "price_per_mwh": 1}]},
+    "a closed interconnector": lambda fields: {
+        "interconnectors": [{"name": "tie", "import_limit_mw": 0, "price_per_mwh": 1}]
+    },
     "a network with no limits": lambda fields: {
         "units": [each | {"bus": "ABC"[k % 3]} for k, each in enumerate(fields["units"])],
         "network": triangle([], None, line_outages="all")["network"],
