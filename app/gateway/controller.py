@@ -9,7 +9,7 @@ from typing import NamedTuple
 from app.gateway.answers import Battery, Hold, Setpoint, Station, to_ms
 from app.gateway.clamps import Order
 from app.gateway.clock import ServiceClock
-from app.gateway.faults import Implausible
+from app.gateway.faults import Implausible, warn
 from app.gateway.memory import Memory, Received
 from app.gateway.points import FLAGS, RESERVE_POINTS
 from app.gateway.readings import LIMITS, POWER_LIMITS, Reading, checked, plausible_range
@@ -46,6 +46,10 @@ class Snapshot:
     time_ms: int
 
     def __getitem__(self, source: str) -> float | None:
+        """There is nothing to deliver of a reserve that the order does not name."""
+        product = source.removeprefix("reserve.")
+        if product != source and source not in self.values and self.values["nominal_hz"] is not None:
+            warn(source, f"The point table names the product {product!r}, which the station does not have.")
         return self.values.get(source, 0.0)
 
 
@@ -66,7 +70,7 @@ class Controller:
         self.delivered: dict[str, Reading] = {}
         """The last reading of each kind that the service has dealt with."""
         self.behind: set[str] = set()
-        """The kinds whose readings wait."""
+        """The kinds whose readings wait, and "disk" while all do."""
         self.refused: set[str] = set()
         """The requests for which the service refuses the key or the station."""
         self.storage_fault = False

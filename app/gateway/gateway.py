@@ -31,6 +31,7 @@ class Gateway:
 
     def snapshot(self) -> Snapshot:
         self.controller.storage_fault = self.storage.has_fault
+        (self.controller.behind.add if self.storage.is_stuck else self.controller.behind.discard)("disk")
         return self.controller.snapshot()
 
     def next_change(self) -> asyncio.Event:

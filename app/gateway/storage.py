@@ -47,9 +47,13 @@ class Storage:
                 raise CannotStart("unusable_folder", detail) from None
 
     @property
+    def is_stuck(self) -> bool:
+        """A write has hung, and no reading can be sent until it returns."""
+        return self._busy_since is not None and time.monotonic() - self._busy_since > _STUCK_S
+
+    @property
     def has_fault(self) -> bool:
-        is_stuck = self._busy_since is not None and time.monotonic() - self._busy_since > _STUCK_S
-        return is_stuck or self._memory_failed or self._spool.is_failing or self._spool.has_dropped
+        return self.is_stuck or self._memory_failed or self._spool.is_failing or self._spool.has_dropped
 
     def recall(self) -> bytes | None:
         """What the last run stored. A file that cannot be changed may have missed a trip, and is left out."""

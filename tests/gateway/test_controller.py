@@ -113,6 +113,11 @@ def test_a_trip_ends_the_response_of_an_expired_order_and_its_reserves():
     assert rig.read("gain_mw_per_hz", "reserve_1_mw", "reserve.fcr") == [0, 0, 0]
 
 
+def test_a_product_that_the_station_lacks_is_not_delivered_and_is_logged(caplog):
+    assert Rig().answer().read("reserve.fcrr") == [0]
+    assert "'fcrr', which the station does not have" in caplog.text
+
+
 def test_power_returns_once_after_a_short_trip():
     rig = Rig().answer()
     rig.write("battery_available_power", 0)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import resource
 import signal
 import time
@@ -128,6 +129,21 @@ def test_a_full_disk_stops_no_order_or_reading_and_leaves_no_stale_order_behind(
         gateway.process.kill()
     with hanging(server), start() as (_, plc):
         assert plc.floats(POWER, 2) == [0, 0]
+
+
+def test_a_disk_that_hangs_delays_no_trip_and_is_flagged(site, start, tmp_path):
+    draft = tmp_path / "gateway" / site.name / "memory.draft"
+    draft.parent.mkdir(parents=True)
+    os.mkfifo(draft)
+    with start() as (_, plc):
+        try:
+            eventually(lambda: plc.read(POWER) == 1)
+            plc.write(AVAILABLE, 0)
+            assert plc.floats(POWER, 2) == [0, 0]
+            eventually(lambda: {"storage_fault", "telemetry_waiting"} <= plc.flags())
+        finally:
+            draft.read_bytes()
+        eventually(lambda: site.values("battery_available_power") == [0])
 
 
 def forward(server, site, folder, prepare, is_done, wall=time.time):
