@@ -57,6 +57,14 @@ def test_with_no_more_readings_the_orders_take_out_exactly_what_was_there(held):
     assert ordered_mwh == pytest.approx((0.8 - 0.1) * 2 * 0.95)
 
 
+def test_with_no_power_meter_an_unchanged_reading_is_not_ruled_out(held):
+    for seconds in (0, 30, 60, 90, 120):
+        held.api.clock.now = at("10:00") + timedelta(seconds=seconds)
+        held.point("soc", held.api.clock.now, 0.5)
+    span = believed(held)
+    assert (span["lowest"], span["highest"]) == pytest.approx((0.5 - 2 * FULL_POWER_PER_MINUTE, 0.5))
+
+
 def test_a_reading_that_stuck_while_nothing_was_heard_does_not_empty_the_battery(held):
     held.point("soc", at("10:00"), 0.85)
     soc = 0.85

@@ -128,6 +128,9 @@ class SocEstimate:
             return "stuck"
         if repeated:
             self._believe(time_ms)
+            if self.unmetered_reach:
+                # The BMS may be coarse, or the battery may not have moved.
+                self.by_orders = value
         else:
             self._blend(value, time_ms)
         return "believed"
