@@ -1,5 +1,6 @@
 """Every error leaves as RFC 9457 problem details."""
 
+import errno
 import logging
 from http import HTTPStatus
 from typing import Any
@@ -77,3 +78,11 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     async def database_down(_: Request, error: OperationalError) -> JSONResponse:
         logger.error("The database failed: %s", error.orig)
         return refusal(as_refusal(error))
+
+    @app.exception_handler(OSError)
+    async def disk_full(_: Request, error: OSError) -> JSONResponse:
+        """A form's file is kept in a temporary file. With no room for any, Python finds no folder for it."""
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT) and "No usable temporary" not in str(error):
+            raise error
+        logger.error("A temporary file cannot be written: %s", error)
+        return problem(503, "disk_full", "The server has no room for a temporary file. Try again.")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Coroutine, Iterator
-from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -24,9 +24,6 @@ PREFIX = "/api/v1"
 MAX_JSON_MB = 1
 """For any JSON body but a series or a study's case."""
 _SMALL_BYTES = 16 << 10
-
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
 
 
 def restore_plus(text: object) -> object:
@@ -98,18 +95,9 @@ class ApiRoute(APIRoute):
 
 
 async def admit(context: Context, request: Request) -> Caller:
-    caller = await read_briefly(authenticate, context, bearer_secret(request), client_address(request))
+    caller = await run_in_threadpool(authenticate, context, bearer_secret(request), client_address(request))
     request.state.caller = caller
     return caller
-
-
-async def read_briefly(
-    read: Callable[Concatenate[Context, _P], _T], context: Context, /, *args: _P.args, **kwargs: _P.kwargs
-) -> _T:
-    """For a read of a few rows. SQLite's readers wait for nobody, and a thread costs more than the read."""
-    if context.database.is_sqlite:
-        return read(context, *args, **kwargs)
-    return await run_in_threadpool(read, context, *args, **kwargs)
 
 
 def api_router(tag: str) -> APIRouter:

@@ -1,3 +1,4 @@
+import errno
 import json
 
 from tests.support.service import at, running_service
@@ -48,3 +49,12 @@ def test_an_unexpected_error_gives_the_request_id_and_nothing_of_its_cause(api, 
     assert "poll-17" in problem["detail"]
     assert "JSONDecodeError" in caplog.text
     assert "JSON" not in problem["detail"]
+
+
+def test_a_form_that_finds_no_room_for_its_file_says_so(api, monkeypatch):
+    def no_room(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.SpooledTemporaryFile.rollover", no_room)
+    form = {"file": ("large.csv", b"0" * 2**21)}
+    assert api.refused("POST", f"{api.station().path}/series/soc", 503, files=form)["code"] == "disk_full"

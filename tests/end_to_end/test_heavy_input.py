@@ -91,7 +91,7 @@ def test_a_study_that_outgrows_its_memory_fails_by_name_and_the_next_one_runs(se
     api, case = served[0].api, ten_unit_fields()
     units = []
     for k in range(100):
-        unit = case["units"][k % 10]
+        unit = case["units"][0]
         powers = [unit["min_mw"] + (unit["max_mw"] - unit["min_mw"]) * n / 99 for n in range(100)]
         points = [{"power_mw": mw, "cost_per_hour": (20 + k / 10) * mw + 0.01 * mw**2} for mw in powers]
         units.append({**unit, "name": f"unit-{k}", "cost": {"points": points}})

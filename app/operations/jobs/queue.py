@@ -42,6 +42,8 @@ class JobQueue:
         self.served = [name for name, count in wanted.items() if count]
         self._workflow: Callable[[str, str], None] | None = None
         self._offered: set[str] = set()
+        self._in_hand: set[str] = set()
+        self._solvers = max(settings.plan_workers, settings.study_workers)
         self._undelivered: set[str] = set()
         self._to_offer: queue.SimpleQueue[JobRecord | None] = queue.SimpleQueue()
         self._starting, self._is_stopped = threading.Lock(), False
@@ -80,10 +82,12 @@ class JobQueue:
         # It has no step: the job's own row makes a second call harmless, and a step costs two transactions.
         @DBOS.workflow(name="job")
         def workflow(job_id: str, delivery: str) -> None:
-            execute(job_id, delivery)
-            # Places that earlier jobs have left would otherwise stay empty until the next poll.
-            for name in self.served if self.is_running else ():
-                DBOS.wake_queue(name)
+            self._in_hand.add(delivery)
+            try:
+                execute(job_id, delivery)
+            finally:
+                self._in_hand.discard(delivery)
+            self._wake("control")
 
         DBOS.listen_queues(self.served)
         DBOS.launch()
@@ -113,11 +117,15 @@ class JobQueue:
             try:
                 with SetWorkflowID(job.delivery), SetEnqueueOptions(priority=job.priority):
                     DBOS.enqueue_workflow(job.queue, workflow, job.id, job.delivery)
-                if job.queue in self.served and self._to_offer.empty():
-                    DBOS.wake_queue(job.queue)
+                self._wake(job.queue)
             except Exception as error:
                 self._offered.discard(job.delivery)
                 logger.warning("Job %s is stored but not yet queued, and is offered again: %s", job.id, error)
+
+    def _wake(self, name: QueueName) -> None:
+        """Take jobs now and not at the next poll, unless every solver has one: a look costs milliseconds."""
+        if self.is_running and name in self.served and len(self._in_hand) <= self._solvers:
+            DBOS.wake_queue(name)
 
     def dispatch_stranded(self) -> None:
         """Offer the jobs that were stored by the command line, handed back, or cut off by a crash."""
