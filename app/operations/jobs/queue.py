@@ -28,6 +28,7 @@ CONNECTIONS = 6
 # A version that changed with each release would strand the jobs that are queued during an upgrade.
 _APPLICATION_VERSION = "1"
 _POLL_SECONDS = 0.2
+_LAST_OFFERS_S = 2.0
 _FINISHED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
 
 
@@ -46,6 +47,7 @@ class JobQueue:
         self._solvers = max(settings.plan_workers, settings.study_workers)
         self._undelivered: set[str] = set()
         self._to_offer: queue.SimpleQueue[JobRecord | None] = queue.SimpleQueue()
+        self._offerer = threading.Thread(target=self._keep_offering, name="job-offers", daemon=True)
         self._starting, self._is_stopped = threading.Lock(), False
 
     @property
@@ -62,7 +64,7 @@ class JobQueue:
             except BaseException:
                 DBOS.destroy(destroy_registry=True)
                 raise
-            threading.Thread(target=self._keep_offering, name="job-offers", daemon=True).start()
+            self._offerer.start()
 
     def _launch(self, worker_id: str, execute: Callable[[str, str], None]) -> Callable[[str, str], None]:
         config: DBOSConfig = {
@@ -102,8 +104,10 @@ class JobQueue:
 
     def stop(self) -> None:
         with self._starting:
-            self._workflow, self._is_stopped = None, True
             self._to_offer.put(None)
+            if self._offerer.is_alive():
+                self._offerer.join(_LAST_OFFERS_S)
+            self._workflow, self._is_stopped = None, True
             DBOS.destroy(destroy_registry=True)
 
     def dispatch(self, job: JobRecord) -> None:

@@ -13,8 +13,8 @@ from tests.support.stations import DAY
 pytestmark = pytest.mark.slow
 
 
-def test_a_re_plan_for_a_limit_goes_before_requests_and_those_before_dry_runs(tmp_path, clock):
-    with running_service(tmp_path, clock) as api:
+def test_a_re_plan_for_a_limit_and_a_request_go_before_earlier_dry_runs(tmp_path, clock):
+    with running_service(tmp_path, clock, plan_workers=1) as api:
         site = api.station().with_forecast()
         site.day_ahead(initial_soc=0.5)
     clock.now = at("10:07")
