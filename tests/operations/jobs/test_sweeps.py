@@ -24,7 +24,7 @@ def test_a_re_plan_for_a_limit_and_a_request_go_before_earlier_dry_runs(tmp_path
         asked = site.api.call(**post, json={"date": str(DAY)})["id"]
         site.point("battery_available_power", clock.now, 0.5)
         (limit,) = (job["id"] for job in site.api.get("/jobs") if job["trigger"] == "limit")
-    ticks = itertools.count()
+    ticks = itertools.count(1)
     with running_service(
         tmp_path, lambda: clock.now + timedelta(microseconds=next(ticks)), plan_workers=1
     ) as api:
