@@ -73,6 +73,9 @@ class Odd(Schema):
     steps: list[float] = Field(default_factory=lambda: [1.0, 2.0])
     gaps: list[float | None] | None = None
     fixed: list[bool | None] | None = None
+    flag: bool | None = None
+    state: bool | list[bool | None] | None = None
+    pick: Literal["a", "b"] | list[str] | None = None
     order: list[Literal["a", "b", "c"]] = Field(default=["a", "b"])
     outages: Literal["all"] | list[str] = Field(default=[])
     shares: dict[str, float] = Field(default={})
@@ -88,6 +91,9 @@ class Odd(Schema):
         {},
         {"level": [3.0], "cap": None, "steps": [], "order": [], "outages": "all"},
         {"level": [1e-7, -2.5, 0.1 + 0.2], "gaps": [None, 1.0, None], "fixed": [True, None, False]},
+        {"flag": False, "state": False, "pick": "a"},
+        {"flag": True, "state": [False], "pick": ["a"]},
+        {"state": [None, True]},
         {"order": ["c", "a"], "outages": ["line 1", "a; b"], "shares": {"x.y": 0.0, "0": 2.0}},
         {"start": datetime(2025, 1, 1, 0, 0, 0, 500, tzinfo=UTC), "anything": {"a": [1]}},
         {"tree": {"children": [{"children": [{}]}]}},

@@ -100,7 +100,8 @@ class _Builder:
 
     def field(self, key: str, part: Part, required: bool, path: str, within: tuple[str, ...]) -> Field:
         members, control = self.members(part), self.control(part, path, within)
-        is_list = any(member.get("type") == "array" for member in members)
+        # A list with no rows reads as null. Any other section, a union too, needs a way to say so.
+        is_list = all(member.get("type") in ("array", "null") for member in members)
         if _NULL in members and control.is_section and not is_list:
             control = Switch(control)
         about = part.get("description") or members[0].get("description", "") * (len(members) <= 2)
@@ -121,7 +122,10 @@ class _Builder:
         match controls:
             case [control]:
                 pass
-            case [Entry(kind="number"), Listing(item=Entry(kind="number")) as listing]:
+            case [Entry(kind="number"), Listing(item=Entry(kind="number")) as listing] | [
+                Choice(options=[(False, _), (True, _)]),
+                Listing(item=Entry(kind="flag")) as listing,
+            ]:
                 control = replace(listing, or_one=True)
             case _:
                 names = [wording.member_name(member) for member in members]

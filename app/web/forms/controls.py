@@ -135,7 +135,7 @@ class Listing(OneInput):
     macro = "listing"
     item: "Entry | Listing"
     or_one: bool = False
-    """One number may stand for the whole list. A list of one is then written in brackets."""
+    """One value may stand for the whole list. A list of one is then written in brackets."""
 
     @property
     def by_line(self) -> bool:
