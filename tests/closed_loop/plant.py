@@ -48,7 +48,8 @@ class Plant:
     unseen: float = 0.0
     """SOC that has moved, since the last good reading arrived, in ways that no order or telemetry shows."""
     moved_while_stuck: float = 0.0
-    in_doubt: bool = False
+    seems_stuck_at: float = np.inf
+    """Until its readings have left this value, a sensor that works again cannot be told from a stuck one."""
     ticks_astray: int = 0
     ticks_with_true_soc: int = 0
     """In a row, with SOC reported on time and right but for single readings."""
@@ -109,11 +110,14 @@ class Plant:
         is_unexplained = (
             "deaf" in self.ages or "frozen frequency" in self.ages or not self.reports("frequency")
         )
-        self.in_doubt = (self.in_doubt and abs(change) < 0.03) or (
-            is_unexplained and not self.reports("battery_power")
-        )
+        if "stuck soc" in self.ages:
+            self.seems_stuck_at = self._frozen["soc"]
+        elif is_unexplained and not self.reports("battery_power"):
+            self.seems_stuck_at = self.soc
+        elif abs(self.soc - self.seems_stuck_at) > 0.05:
+            self.seems_stuck_at = np.inf
         self.ticks_with_true_readings = (self.ticks_with_true_readings + 1) * true_soc
-        true_soc &= not self.in_doubt
+        true_soc &= bool(np.isinf(self.seems_stuck_at))
         self.ticks_with_true_soc = (self.ticks_with_true_soc + 1) * true_soc
         self.moved_while_stuck = (self.moved_while_stuck + change) * ("stuck soc" in self.ages)
         far_off = "deaf" in self.ages and abs(setpoint["power_mw"]) > 0.6 + np.abs(droop_mw).max()
