@@ -9,10 +9,10 @@ from typing import NamedTuple
 from app.gateway.answers import Battery, Hold, Setpoint, Station, to_ms
 from app.gateway.clamps import Order
 from app.gateway.clock import ServiceClock
-from app.gateway.faults import Implausible, warn
+from app.gateway.faults import Implausible
 from app.gateway.memory import Memory, Received
 from app.gateway.points import FLAGS, RESERVE_POINTS
-from app.gateway.readings import LIMITS, POWER_LIMITS, Reading, checked, plausible_range
+from app.gateway.readings import LIMITS, POWER_LIMITS, Reading, checked, is_nearly_a_trip, plausible_range
 from app.gateway.soc import JUMP, SocRange
 
 LOST_AFTER_S = 3.0
@@ -34,6 +34,7 @@ _FAULTS = (
     "telemetry_waiting",
     "storage_fault",
     "value_refused",
+    "table_mismatch",
 )
 
 
@@ -47,9 +48,6 @@ class Snapshot:
 
     def __getitem__(self, source: str) -> float | None:
         """There is nothing to deliver of a reserve that the order does not name."""
-        product = source.removeprefix("reserve.")
-        if product != source and source not in self.values and self.values["nominal_hz"] is not None:
-            warn(source, f"The point table names the product {product!r}, which the station does not have.")
         return self.values.get(source, 0.0)
 
 
@@ -73,7 +71,7 @@ class Controller:
         """The kinds whose readings wait, and "disk" while all do."""
         self.refused: set[str] = set()
         """The requests for which the service refuses the key or the station."""
-        self.storage_fault = False
+        self.storage_fault = self.table_mismatch = False
         self.soc_news: Reading | None = None
         """A reading that may cut the order, until the service has answered with it in hand."""
         self._lifted: deque[Reading] = deque(maxlen=_MOST_LIFTS)
@@ -135,7 +133,8 @@ class Controller:
     def screen(self, kind: str, value: float, tag_ms: int | None = None) -> float:
         """The value as it would be stored. `tag_ms` is its time by the peer's clock, if it came with one."""
         try:
-            value = checked(kind, value, self.memory.station)
+            last = self.latest.get(kind)
+            value = checked(kind, value, self.memory.station, last.value if last else None)
             if tag_ms is not None and not self.lowers_a_limit(kind, value):
                 self._check_tag(kind, value, tag_ms)
         except Implausible:
@@ -147,13 +146,26 @@ class Controller:
         self._refused_value_s = self.clock.steady()
 
     def lowers_a_limit(self, kind: str, value: float) -> bool:
-        if kind not in POWER_LIMITS:
-            return False
+        last = self.latest.get(kind)
+        return self.is_derating(kind, value) and (last is None or value < last.value)
+
+    def is_derating(self, kind: str, value: float) -> bool:
+        """A power limit below the station's own rating."""
         station, rating = self.memory.station, math.inf
         if station:
             of_the_grid = {"export_limit": station.export_limit_mw, "import_limit": station.import_limit_mw}
             rating = of_the_grid.get(kind, station.battery.power_mw)
-        return value < min(rating, self.latest[kind].value if kind in self.latest else math.inf)
+        return kind in POWER_LIMITS and value < rating
+
+    def protective(self, written: Mapping[str, float], screened: Mapping[str, float]) -> dict[str, float]:
+        """What counts even in a refused request: a lower limit, and an SOC at or past one of its limits."""
+        station = self.memory.station
+        trips = {kind: 0.0 for kind, value in written.items() if is_nearly_a_trip(kind, value, station)}
+        taken = {kind: mw for kind, mw in {**screened, **trips}.items() if self.lowers_a_limit(kind, mw)}
+        soc = screened.get("soc")
+        if soc is not None and station and not station.battery.soc_min < soc < station.battery.soc_max:
+            taken["soc"] = soc
+        return taken
 
     def take(self, kind: str, value: float, tag_ms: int | None = None) -> Reading:
         """Act on a screened value. A limit counts from its arrival."""
@@ -251,6 +263,7 @@ class Controller:
             "telemetry_waiting": bool(self.behind),
             "storage_fault": self.storage_fault,
             "value_refused": now_s - self._refused_value_s < _REFUSAL_SHOWN_S,
+            "table_mismatch": self.table_mismatch,
         }
         return {**flags, "alarm": bool(severities - {"info"}) or any(flags[name] for name in _FAULTS)}
 

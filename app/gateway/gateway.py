@@ -10,6 +10,7 @@ from app.gateway.clock import ServiceClock
 from app.gateway.controller import Controller, Snapshot
 from app.gateway.faults import Implausible, warn
 from app.gateway.memory import Memory
+from app.gateway.points import PointTable
 from app.gateway.readings import LIMITS, Reading
 from app.gateway.storage import Storage
 
@@ -20,14 +21,16 @@ _ORDER = ("power_mw", "gain_mw_per_hz", "renewable_limit_mw")
 
 
 class Gateway:
-    def __init__(self, storage: Storage, clock: ServiceClock) -> None:
-        self.storage, self.clock = storage, clock
+    def __init__(self, storage: Storage, clock: ServiceClock, table: PointTable) -> None:
+        self.storage, self.clock, self._table = storage, clock, table
         self.controller = Controller(_recalled(storage), clock)
         self.limit_written, self.soc_written = asyncio.Event(), asyncio.Event()
         """Set for what the service must hear at once."""
         self._changed = asyncio.Event()
         self._stored: object = None
         self._stored_s = clock.steady()
+        for limit in self.controller.memory.limits.values():
+            self._log_limit(limit, None)
 
     def snapshot(self) -> Snapshot:
         self.controller.storage_fault = self.storage.has_fault
@@ -48,7 +51,8 @@ class Gateway:
     async def write(self, values: Mapping[str, float], tag_ms: int | None = None) -> None:
         """Take all the values, or refuse them all.
 
-        A lower limit is taken even then: a trip must not be lost because the frequency meter died with it.
+        What protects the battery is taken even then: a trip or an empty battery must not be missed
+        because the frequency meter has died.
         """
         screened, refusals = {}, []
         for kind, value in values.items():
@@ -56,13 +60,8 @@ class Gateway:
                 screened[kind] = self.screen(kind, value, tag_ms)
             except Implausible as refusal:
                 refusals.append(refusal)
-        self.storage.keep(
-            [
-                self._take(kind, value, tag_ms)
-                for kind, value in screened.items()
-                if not refusals or self.controller.lowers_a_limit(kind, value)
-            ]
-        )
+        taken = self.controller.protective(values, screened) if refusals else screened
+        self.storage.keep([self._take(kind, value, tag_ms) for kind, value in taken.items()])
         self.publish()
         await self.storage.written()
         if refusals:
@@ -70,6 +69,7 @@ class Gateway:
 
     def publish(self) -> None:
         """To be called after any change: it wakes the peers, and stores what a restart must not forget."""
+        self._check_table()
         snapshot, memory = self.snapshot(), self.controller.memory
         essentials = (
             [round(snapshot[name] or 0.0, 2) for name in _ORDER],
@@ -99,9 +99,26 @@ class Gateway:
         reading = self.controller.take(kind, value, tag_ms)
         if kind in LIMITS and (last is None or last.value != value):
             self.limit_written.set()
+            self._log_limit(reading, last)
         if reading is self.controller.soc_news:
             self.soc_written.set()
         return reading
+
+    def _log_limit(self, limit: Reading, last: Reading | None) -> None:
+        """The API cannot lift such a limit, so the log must say why the order is cut."""
+        kind, _, mw = limit
+        if self.controller.is_derating(kind, mw):
+            topic = f"{'derating' if mw else 'trip'} by {kind}"
+            warn(topic, f"{kind} is {mw:g} MW, until a higher value is written to the gateway.")
+        elif last and self.controller.is_derating(kind, last.value):
+            warn(f"lift of {kind}", f"{kind} is lifted to {mw:g} MW.")
+
+    def _check_table(self) -> None:
+        received = self.controller.memory.received
+        mismatch = self._table.mismatch(received.setpoint.reserves) if received else None
+        self.controller.table_mismatch = mismatch is not None
+        if mismatch:
+            warn("table", mismatch)
 
 
 async def wait_for(event: asyncio.Event, seconds: float) -> None:

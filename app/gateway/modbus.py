@@ -26,8 +26,11 @@ FRAME_TIMEOUT_S = 5.0
 
 _HEADER = struct.Struct(">HHHB")
 _READ_DISCRETE_INPUTS, _FUNCTIONS = 2, (2, 3, 4, 6, 16, 23)
-_DIRECT_UNIT = 255
-"""The unit that the specification gives to a device that is addressed by its IP address alone."""
+_DIRECT_UNITS = (0, 255)
+"""The units that the specification gives to a device that is addressed by its IP address alone."""
+_NO_POINT = 0xFFFF
+"""Two of these are NaN in either word order."""
+_BITS_IN_A_WORD = 16
 
 
 class Registers:
@@ -43,18 +46,19 @@ class Registers:
     ) -> list[int] | list[bool] | ExcCodes:
         """One snapshot answers the whole request, so it never mixes two orders."""
         is_bits, wanted = func_code == _READ_DISCRETE_INPUTS, range(address, address + count)
-        if not all(register in (self._flags if is_bits else self._points) for register in wanted):
+        if not self.can_read(address, count, is_bits=is_bits):
             return ExcCodes.ILLEGAL_ADDRESS
         snapshot = self._gateway.snapshot()
         if is_bits:
-            return [bool(snapshot[self._flags[register].name]) for register in wanted]
+            return [bit in self._flags and bool(snapshot[self._flags[bit].name]) for bit in wanted]
         words: dict[int, int] = {}
-        for point in {self._points[register] for register in wanted}:
+        for point in {self._points[register] for register in wanted if register in self._points}:
             value = self._last_written(point) if point.access == "write" else snapshot[point.source]
             if value is None:
+                warn("modbus unknown", f"Modbus: a read was refused, because {point.name} is not known yet.")
                 return ExcCodes.GATEWAY_NO_RESPONSE
             words.update(zip(point.registers, point.to_words(value), strict=True))
-        return [words[register] for register in wanted]
+        return [words.get(register, _NO_POINT) for register in wanted]
 
     async def async_setValues(
         self, device_id: int, func_code: int, address: int, values: list[int]
@@ -73,8 +77,19 @@ class Registers:
             return ExcCodes.ILLEGAL_VALUE
         return None
 
-    def has(self, address: int, count: int) -> bool:
-        return all(register in self._points for register in range(address, address + count))
+    def can_read(self, address: int, count: int, *, is_bits: bool = False) -> bool:
+        """Masters join their points into one request across gaps, and read bits by the word."""
+        last = address + count - 1
+        if is_bits:
+            fits = address in self._flags and last < max(self._flags) + _BITS_IN_A_WORD
+        else:
+            fits = address in self._points and last in self._points
+        if not fits:
+            detail = (
+                f"Modbus: a read of {'inputs' if is_bits else 'registers'} {address} to {last} was refused."
+            )
+            warn("modbus read", f"{detail} It must begin and end on a point. Addresses count from 0.")
+        return fits
 
     def _last_written(self, point: Point) -> float | None:
         if reading := self._gateway.controller.latest.get(point.name):
@@ -116,16 +131,18 @@ class ModbusServer:
 
     async def _respond(self, unit: int, content: bytes) -> ModbusPDU:
         function = content[0]
-        if unit not in (self._unit, _DIRECT_UNIT):
+        if unit not in (self._unit, *_DIRECT_UNITS):
+            warn("modbus unit", f"Modbus: a request for unit {unit} was refused. This is unit {self._unit}.")
             return ExceptionResponse(function, ExcCodes.GATEWAY_PATH_UNAVIABLE)
         if function not in _FUNCTIONS:
+            warn("modbus function", f"Modbus: function {function} was refused. These work: {_FUNCTIONS}.")
             return ExceptionResponse(function & 0x7F, ExcCodes.ILLEGAL_FUNCTION)
         try:
             request = self._codec.decode(content)
         except ModbusException:
             return ExceptionResponse(function, ExcCodes.ILLEGAL_VALUE)
         # The write comes first, and must not be stored if the read is then refused.
-        if isinstance(request, ReadWriteMultipleRegistersRequest) and not self._registers.has(
+        if isinstance(request, ReadWriteMultipleRegistersRequest) and not self._registers.can_read(
             request.read_address, request.read_count
         ):
             return ExceptionResponse(function, ExcCodes.ILLEGAL_ADDRESS)

@@ -146,15 +146,17 @@ class Session:
             await self._reply(request, Cause.DEACTIVATION_CONFIRMATION, negative=not is_selected)
             return
         try:
-            screened = self._gateway.screen(point.name, value, tag_ms)
             is_other = is_selected and value != selected
-            if is_other and not (selects or self._gateway.controller.lowers_a_limit(point.name, screened)):
+            if is_other and not (selects or self._gateway.controller.lowers_a_limit(point.name, value)):
                 warn(
                     "104 selection",
                     f"IEC 104: {point.name} was selected with another value than was executed.",
                 )
+                self._gateway.controller.note_refusal()
                 raise Implausible
-            if not (selects or request.is_test):
+            if selects or request.is_test:
+                self._gateway.screen(point.name, value, tag_ms)
+            else:
                 await self._gateway.write({point.name: value}, tag_ms)
         except Implausible:
             await self._reply(request, Cause.CONFIRMATION, negative=True)
@@ -171,6 +173,7 @@ class Session:
         values = {point: snapshot[point.source] for point in points}
         if cause == Cause.SPONTANEOUS:
             values = dict(item for item in values.items() if item not in self._reported.items())
+        if cause == Cause.SPONTANEOUS and self._table.time_tags:
             is_guessed = self._gateway.clock.guessed_since_ms is not None
             tag = to_tag(snapshot.time_ms, self._table.zone, invalid=is_guessed)
         self._reported.update(values)

@@ -1,9 +1,10 @@
 """Who may connect. Neither protocol has authentication, so a peer's address is all there is to go by."""
 
+import contextlib
 import ipaddress
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ _TCP_OPTIONS = {
 class Address(NamedTuple):
     host: ipaddress.IPv4Address | ipaddress.IPv6Address
     port: int
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if self.host.version == 6 else socket.AF_INET
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if self.host.version == 6 else f"{self.host}:{self.port}"
@@ -61,13 +66,25 @@ def read_address(flag: str, text: str, allowed: Sequence[Network]) -> Address:
     return address
 
 
-def listen(flag: str, address: Address) -> socket.socket:
-    """Connections inherit its options."""
-    family = socket.AF_INET6 if address.host.version == 6 else socket.AF_INET
+def check_free(flag: str, address: Address) -> None:
+    """Find a wrong address early, without taking a connection that cannot be answered yet."""
+    with _naming_faults(flag, address), socket.socket(address.family) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.bind((str(address.host), address.port))
+
+
+@contextlib.contextmanager
+def _naming_faults(flag: str, address: Address) -> Iterator[None]:
     try:
-        listener = socket.create_server((str(address.host), address.port), family=family)
+        yield
     except OSError as error:
         raise CannotStart("cannot_listen", f"{flag}: cannot listen on {address}: {error.strerror}.") from None
+
+
+def listen(flag: str, address: Address) -> socket.socket:
+    """Connections inherit its options."""
+    with _naming_faults(flag, address):
+        listener = socket.create_server((str(address.host), address.port), family=address.family)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     for name, value in _TCP_OPTIONS.items():
         if hasattr(socket, name):

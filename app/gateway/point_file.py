@@ -13,6 +13,9 @@ from app.gateway.points import DEFAULT_POINTS, RESERVE_POINTS, NumberType, Point
 _Place = tuple[str, ...]
 _SIGNED = ("power_mw", "battery_power")
 _COUNTS = ("heartbeat", "status", "deadband_step")
+_WHOLE = (*_COUNTS, "valid_for_s", "nominal_hz")
+_FRACTIONS = ("soc", "frequency", "deadband_hz")
+"""These mean nothing as whole numbers. For the others, `scale = 1` says that whole numbers are meant."""
 
 
 class _Section(BaseModel):
@@ -27,6 +30,7 @@ class _Modbus(_Section):
 class _Iec104(_Section):
     common_address: int = Field(default=1, ge=1, le=65534)
     timezone: ZoneInfo = ZoneInfo("UTC")
+    time_tags: bool = True
 
 
 class _Change(_Section):
@@ -84,7 +88,8 @@ def _table(fields: dict[str, Any]) -> PointTable:
         if (change := file.points.get(point.name, _Change())).enabled
     )
     _refuse_overlaps(points)
-    return PointTable(points, file.modbus.unit, file.iec104.common_address, file.iec104.timezone)
+    iec104 = file.iec104
+    return PointTable(points, file.modbus.unit, iec104.common_address, iec104.timezone, iec104.time_tags)
 
 
 def _changed(default: Point, change: _Change) -> Point:
@@ -99,7 +104,8 @@ def _changed(default: Point, change: _Change) -> Point:
             raise _Fault(f"{name} takes no {setting}.", ("points", name, setting))
     if point.type.startswith("u") and (name in _SIGNED or point.sign < 0):
         raise _Fault(f"{name} can be negative, which {point.type} cannot hold.", ("points", name, "type"))
-    if point.type != "float32" and point.scale == 1 and name in ("soc", "frequency", "deadband_hz"):
+    needs_scale = point.scale == 1 and (name in _FRACTIONS or (change.scale is None and name not in _WHOLE))
+    if point.type != "float32" and needs_scale:
         raise _Fault(f"{name} needs a scale, or {point.type} loses its decimals.", ("points", name, "type"))
     if point.registers[-1] > 65535:
         raise _Fault(f"{name} runs past register 65535.", ("points", name, "register"))

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Literal
@@ -28,6 +28,7 @@ FLAGS = {
     "telemetry_waiting": "Readings could not be sent yet",
     "storage_fault": "The gateway cannot write to its disk, or has dropped readings",
     "value_refused": "A written value was refused in the last minute",
+    "table_mismatch": "The reserve points do not match the station's products",
 }
 """In the order of their bits in `status`."""
 
@@ -48,7 +49,7 @@ _READ = {
     },
 }
 _WRITE = {
-    "soc": ("", "State of charge, from 0 to 1"),
+    "soc": ("", "State of charge, from 0 to 1 before the scale"),
     "frequency": ("Hz", "Grid frequency"),
     "battery_power": ("MW", "Measured power, with discharge positive"),
     "renewable_power": ("MW", "The plant's measured output"),
@@ -146,6 +147,20 @@ class PointTable:
     common_address: int = 1
     zone: tzinfo = UTC
     """That of IEC 104 time tags, which carry none."""
+    time_tags: bool = True
+    """Whether IEC 104 changes have them."""
+
+    def mismatch(self, reserves: Mapping[str, float]) -> str | None:
+        """What keeps the table from carrying an order's reserves, which are in MW by product."""
+        by_position = dict(zip(RESERVE_POINTS, reserves, strict=False))
+        carried = [point.product or by_position.get(point.name) for point in self.points]
+        for product in filter(None, carried):
+            if product not in reserves:
+                return f"The point table names the product {product!r}, which the station does not have."
+        for product, mw in reserves.items():
+            if mw and (count := carried.count(product)) != 1:
+                return f"The reserve {product!r} must be in one point of the table, and is in {count}."
+        return None
 
     def as_csv(self) -> str:
         text = io.StringIO()
@@ -158,6 +173,8 @@ class PointTable:
     def _row(self, point: Point) -> dict[str, object]:
         is_flag = point.access == "flag"
         types = {"read": "M_ME_NC_1 M_ME_TF_1", "flag": "M_SP_NA_1 M_SP_TB_1", "write": "C_SE_NC_1 C_SE_TC_1"}
+        if not self.time_tags:
+            types |= {"read": "M_ME_NC_1", "flag": "M_SP_NA_1"}
         return {
             "name": point.name,
             "access": "write" if point.access == "write" else "read",

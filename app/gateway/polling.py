@@ -22,10 +22,15 @@ class Poller:
         self._gateway, self._service, self._controller = gateway, service, gateway.controller
         self.wanted = asyncio.Event()
         """Set to poll at once."""
-        self.tried = asyncio.Event()
-        """Set after the first poll."""
+        self._tried, self._status_read = asyncio.Event(), asyncio.Event()
         self._order_changed = asyncio.Event()
         self._last: Setpoint | None = None
+
+    async def first_round(self) -> None:
+        """Wait for the first poll and, if it was answered, briefly for the alarms that go with it."""
+        await self._tried.wait()
+        if self._last is not None:
+            await wait_for(self._status_read, POLL_S)
 
     async def follow_orders(self) -> None:
         while True:
@@ -41,7 +46,7 @@ class Poller:
                     self._controller.refused.add("poll")
                 warn(f"poll {failure.status}", f"The service gives no order. {failure}")
             self._gateway.publish()
-            self.tried.set()
+            self._tried.set()
             await asyncio.sleep(_LEAST_PAUSE_S)
             await wait_for(self.wanted, pause_s - _LEAST_PAUSE_S)
 
@@ -54,6 +59,7 @@ class Poller:
                 continue
             try:
                 await self._fetch_status()
+                self._status_read.set()
                 now_s = self._gateway.clock.steady()
                 if setpoint.plan_id != plan_id or now_s - outlook_s >= _OUTLOOK_S:
                     await self._fetch_outlook()

@@ -18,8 +18,10 @@ _ANY_STATION = {
     **dict.fromkeys(POWER_LIMITS, (0.0, 1e6)),
     "battery_capacity": (1e-6, 1e6),
 }
-_SWAPPED_BELOW = 1e-30
-"""A round float with its words swapped is this small, and would pass for an empty battery."""
+_RESOLUTION = 1e-9
+_SWAPPED_POWER_BELOW = 1e-30
+_LIMIT_NOISE = 0.005
+"""A limit that is below zero by less than this share of the battery's rating is a trip with an offset."""
 
 
 class Reading(NamedTuple):
@@ -46,15 +48,33 @@ def plausible_range(kind: str, station: Station | None) -> tuple[float, float]:
     }[kind]
 
 
-def checked(kind: str, value: float, station: Station | None) -> float:
-    """The value as it is to be stored."""
+def checked(kind: str, value: float, station: Station | None, last: float | None = None) -> float:
+    """The value as it is to be stored. `last` is the reading before it."""
     if not math.isfinite(value):
         raise Implausible(f"{kind}: {value} is not a number that can be stored.")
-    if kind == "soc" and 0 < value < _SWAPPED_BELOW:
-        raise Implausible(f"soc: {value:g} looks like a float with its words swapped. Check word_order.")
+    if _looks_swapped(kind, value, last):
+        raise Implausible(f"{kind}: {value:g} looks like a float with its words swapped. Check word_order.")
     (lowest, highest), value = plausible_range(kind, station), round(value, 9) + 0.0
+    if kind == "renewable_power" and value and station and station.renewable is None:
+        raise Implausible(f"renewable_power: the station has no plant. Write 0, and not {value:g}.")
     if not lowest <= value <= highest:
         raise Implausible(
             f"{kind}: {value:g} is outside {lowest:g} to {highest:g}. Check scale, sign and word_order."
         )
     return value
+
+
+def is_nearly_a_trip(kind: str, value: float, station: Station | None) -> bool:
+    """A power limit that is zero but for noise."""
+    noise_mw = _LIMIT_NOISE * station.battery.power_mw if station else 0.0
+    return kind in POWER_LIMITS and -max(noise_mw, _RESOLUTION) < value < _RESOLUTION
+
+
+def _looks_swapped(kind: str, value: float, last: float | None) -> bool:
+    """A float with its words swapped is often tiny, and would pass for zero.
+
+    Measured power can be tiny too, as the rest of a subtraction or at the end of a filter's decay.
+    """
+    if kind in ("battery_power", "renewable_power"):
+        return 0 < abs(value) < _SWAPPED_POWER_BELOW and last != 0
+    return 0 < abs(value) < _RESOLUTION

@@ -38,7 +38,7 @@ def main(port):
 
     def declare(number_type, flag_type):
         """The library drops an ASDU unless its type is that of the points."""
-        types = dict.fromkeys(range(0x4001, 0x4017), number_type) | dict.fromkeys(range(1, 13), flag_type)
+        types = dict.fromkeys(range(0x4001, 0x4017), number_type) | dict.fromkeys(range(1, 14), flag_type)
         for address, kind in types.items():
             station.remove_point(io_address=address)
             station.add_point(io_address=address, type=kind).on_receive(note)
@@ -56,7 +56,7 @@ def main(port):
     connection.unmute()
     wait_for(lambda: connection.state == c104.ConnectionState.OPEN)
     is_interrogated = connection.interrogation(common_address=1)
-    wait_for(lambda: len(seen) >= 34)
+    wait_for(lambda: len(seen) >= 35)
     power = declare(c104.Type.M_ME_TF_1, c104.Type.M_SP_TB_1)
     confirmed = {
         "interrogation": is_interrogated,

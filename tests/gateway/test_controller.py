@@ -113,9 +113,21 @@ def test_a_trip_ends_the_response_of_an_expired_order_and_its_reserves():
     assert rig.read("gain_mw_per_hz", "reserve_1_mw", "reserve.fcr") == [0, 0, 0]
 
 
-def test_a_product_that_the_station_lacks_is_not_delivered_and_is_logged(caplog):
+def test_a_product_that_the_station_lacks_is_not_delivered():
     assert Rig().answer().read("reserve.fcrr") == [0]
-    assert "'fcrr', which the station does not have" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"), [("soc", -1.08e-29), ("battery_power", 2.28e-41), ("export_limit", 2.3e-41)]
+)
+def test_a_float_with_its_words_swapped_does_not_pass_for_zero(kind, value):
+    with pytest.raises(Implausible, match="words swapped"):
+        Rig().write(kind, value)
+
+
+def test_measured_power_may_decay_to_nothing():
+    rig = Rig()
+    assert [rig.write("battery_power", mw).value for mw in (0.1, 1e-17, 2.28e-41)] == [0.1, 0, 0]
 
 
 def test_power_returns_once_after_a_short_trip():
@@ -237,5 +249,5 @@ def test_two_writes_in_one_millisecond_keep_their_order():
 def test_a_battery_alone_takes_only_zero_for_a_plant():
     rig = Rig(renewable=None)
     assert rig.write("renewable_power", 0).value == 0
-    with pytest.raises(Implausible, match="1 is outside 0 to 0"):
+    with pytest.raises(Implausible, match="has no plant"):
         rig.write("renewable_power", 1)

@@ -118,6 +118,32 @@ def test_one_bad_value_refuses_its_block_but_a_trip_in_it_is_still_obeyed(plc):
     plc.write(AVAILABLE, 2)
 
 
+def test_an_empty_battery_in_a_refused_block_stops_discharge(server, held_site, tmp_path):
+    site = held_site()
+    with gateway_process(tmp_path, server.http.base_url, site.name) as gateway, Plc(gateway.modbus) as plc:
+        eventually(lambda: plc.read(POWER) == 1)
+        assert refusal(plc.write, SOC, 0.05, 0, 1, 5, 2) == 3
+        assert plc.floats(POWER, 2) == [0, 0]
+        eventually(lambda: site.values("soc") == [0.05])
+        assert site.values("battery_power") == []
+
+
+@pytest.mark.parametrize("data", [struct.pack(">f", -0.001), bytes.fromhex("00003f00")])
+def test_a_limit_that_is_nearly_zero_is_refused_but_trips_and_the_log_says_so(gateway, plc, data):
+    assert refusal(plc.write_bytes, AVAILABLE, data) == 3
+    assert plc.floats(POWER, 2) == [0, 0]
+    assert "battery_available_power is 0 MW, until a higher value" in gateway.log.read_text()
+    plc.write(AVAILABLE, 2)
+
+
+def test_a_read_may_span_a_gap_and_a_whole_word_of_bits(gateway, plc):
+    values = plc.floats(POWER, 55)
+    assert (values[:2], math.isnan(values[22]), values[54]) == ([1, 3], True, 2)
+    assert plc.read_bytes(0, 16, function=2)[1] >> 5 == 0
+    assert refusal(plc.read_bytes, 50, 2) == refusal(plc.read_bytes, 0, 64, 2) == 2
+    assert "It must begin and end on a point" in gateway.log.read_text()
+
+
 def test_function_23_writes_and_then_reads(plc):
     assert plc.ask(struct.pack(">BHHHHBf", 23, POWER, 2, AVAILABLE, 2, 4, 0.5)) == struct.pack(">Bf", 4, 0.5)
     plc.write(AVAILABLE, 2)
@@ -129,6 +155,9 @@ def test_other_functions_units_and_lengths_get_their_exceptions(gateway, plc):
     assert refusal(plc.ask, struct.pack(">BHHBH", 16, SOC, 2, 4, 0)) == 3
     with Plc(gateway.modbus, unit=7) as other:
         assert refusal(other.read, POWER) == 10
+    assert "unit 7 was refused. This is unit 1" in gateway.log.read_text()
+    with Plc(gateway.modbus, unit=0) as direct:
+        assert direct.read(GAIN) == 3
 
 
 def test_one_read_never_mixes_two_orders(gateway, plc):
@@ -174,6 +203,7 @@ def test_a_table_moves_and_rescales_points_and_only_named_peers_connect(server, 
         [points]
         power_mw = {register = 300, type = "int16", scale = 1000, sign = -1}
         soc = {register = 301, type = "uint16", scale = 1000}
+        reserve_1_mw.product = "fcrr"
         """
     )
     site, flags = held_site(), ("--points", str(table), "--allow", "127.0.0.2")
@@ -183,6 +213,8 @@ def test_a_table_moves_and_rescales_points_and_only_named_peers_connect(server, 
             assert plc.read_bytes(2, 2) == bytes.fromhex("00004040")
             assert plc.ask(struct.pack(">BHH", 6, 301, 455)) == struct.pack(">HH", 301, 455)
             eventually(lambda: site.values("soc") == [0.455])
+            assert plc.read_bytes(12, 1, function=2) == b"\1"
+            assert "names the product 'fcrr'" in gateway.log.read_text()
         with pytest.raises(ConnectionError), Plc(gateway.modbus, unit=3) as stranger:
             stranger.read(POWER)
         with socket.create_connection(("127.0.0.1", gateway.iec104), 30) as stranger:

@@ -5,6 +5,7 @@ import contextlib
 import os
 import resource
 import signal
+import socket
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -14,6 +15,7 @@ from app.gateway.answers import to_ms
 from app.gateway.clock import ServiceClock
 from app.gateway.forwarding import Forwarder
 from app.gateway.gateway import Gateway
+from app.gateway.points import PointTable
 from app.gateway.polling import Poller
 from app.gateway.readings import Reading
 from app.gateway.service import Service
@@ -29,7 +31,7 @@ from tests.support.gateway import (
     Refused,
     gateway_process,
 )
-from tests.support.service import ADMIN_KEY, eventually
+from tests.support.service import ADMIN_KEY, eventually, isdc_process
 
 pytestmark = pytest.mark.slow
 
@@ -59,6 +61,25 @@ def hanging(server):
         yield
     finally:
         server.process.send_signal(signal.SIGCONT)
+
+
+def test_a_port_opens_only_when_its_requests_are_answered(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent, socket.socket() as reserved:
+        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        reserved.bind(("127.0.0.1", 0))
+        port, url = reserved.getsockname()[1], f"http://127.0.0.1:{silent.getsockname()[1]}"
+        flags = ("--url", url, "--station", "north", "--modbus", str(port))
+
+        def connect():
+            with contextlib.suppress(ConnectionRefusedError):
+                return Plc(port)
+
+        with (
+            isdc_process(tmp_path, "gateway", *flags, ISDC_KEY="key") as (_, log),
+            eventually(connect) as plc,
+        ):
+            assert "The service gives no order" in log.read_text()
+            assert plc.floats(POWER, 3) == [0, 0, 0]
 
 
 def test_a_trip_and_telemetry_outlast_a_hung_service_and_a_killed_gateway(server, site, start):
@@ -151,7 +172,7 @@ def forward(server, site, folder, prepare, is_done, wall=time.time):
 
     async def run():
         storage, service = Storage(folder, 100_000), Service(str(server.http.base_url), site.name, ADMIN_KEY)
-        gateway = Gateway(storage, ServiceClock(wall=wall))
+        gateway = Gateway(storage, ServiceClock(wall=wall), PointTable())
         poller = Poller(gateway, service)
         forwarder = Forwarder(gateway, service, poller)
         tasks = [asyncio.create_task(storage.run())]

@@ -203,3 +203,17 @@ def test_time_tags_are_in_the_tables_zone_both_ways(server, held_site, tmp_path)
         assert master.set(0x6201, 0.5, tag=measured) == 7
         (point,) = eventually(lambda: server.get(f"{site.path}/series/soc")["points"])
         assert datetime.fromisoformat(point["time"]) == measured
+
+
+def test_a_master_that_takes_no_time_tags_hears_a_trip(server, held_site, tmp_path):
+    (tmp_path / "points.toml").write_text("[iec104]\ntime_tags = false")
+    flags = ("--points", str(tmp_path / "points.toml"))
+    with (
+        gateway_process(tmp_path, server.http.base_url, held_site().name, *flags) as gateway,
+        contextlib.closing(Master(gateway.iec104)) as master,
+    ):
+        for power in (1, 0):
+            while objects(asdu := master.next(13, 36)).get(0x4001) != struct.pack("<fB", power, 0):
+                assert asdu[0] == 13
+            assert asdu[2] == 3
+            master.send(50, 6, 0x6205, struct.pack("<fB", -0.001, 0))

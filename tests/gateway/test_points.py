@@ -67,6 +67,7 @@ def test_an_integer_is_rounded_and_saturated_toward_zero():
         ("[points.soc]\nregister = '7'", 2, "points.soc.register"),
         ("[points.soc]\nregister = 65535", 2, "past register 65535"),
         ("[points.soc]\r\ntype = 'uint16'\r\n", 2, "needs a scale"),
+        ("[points.power_mw]\ntype = 'int16'", 2, "needs a scale"),
         ("[points.power_mw]\nscale = 10\ntype = 'uint16'", 3, "can be negative"),
         ("[points.power_mw]\nscale = 10\nregister = 101", 3, "power_mw and soc share register 101"),
         ("[points.soc]\niec104_address = 9000\n[points.hold]\niec104_address = 9000", 4, "address 9000"),
@@ -84,6 +85,24 @@ def test_a_bad_table_is_refused_by_its_line(text, line, cause):
 def test_a_point_that_is_left_out_frees_its_addresses():
     table = read_table(b"[points]\nsoc.enabled = false\npower_mw.register = 100", "points.toml")
     assert [one.name for one in table.points if one.register == 100] == ["power_mw"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ("", None),
+        ("reserve_1_mw.product = 'up'\nreserve_2_mw.product = 'fcr'", None),
+        ("reserve_3_mw.enabled = false", None),
+        ("reserve_4_mw.product = 'fcrr'", "'fcrr', which the station does not have"),
+        ("reserve_2_mw.enabled = false", "'up' must be in one point of the table, and is in 0"),
+        ("reserve_4_mw.product = 'fcr'", "'fcr' must be in one point of the table, and is in 2"),
+    ],
+)
+def test_each_reserve_that_is_sold_must_be_in_exactly_one_point(changes, cause):
+    mismatch = read_table(f"[points]\n{changes}".encode(), "points.toml").mismatch(
+        {"fcr": 2, "up": 1, "down": 0}
+    )
+    assert cause in mismatch if cause else mismatch is None
 
 
 def test_only_loopback_is_served_without_a_list_of_peers():

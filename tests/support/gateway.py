@@ -12,7 +12,7 @@ POWER, GAIN, COEFFICIENT, DEADBAND, PLANT_LIMIT, VALID_FOR, HEARTBEAT, STATUS = 
 SOC, FREQUENCY, BATTERY_POWER, RENEWABLE_POWER, AVAILABLE = range(100, 110, 2)
 BITS = (
     *("fallback", "hold", "alarm", "service_lost", "expired", "limited", "degraded", "critical_alarm"),
-    *("access_refused", "telemetry_waiting", "storage_fault", "value_refused"),
+    *("access_refused", "telemetry_waiting", "storage_fault", "value_refused", "table_mismatch"),
 )
 
 
