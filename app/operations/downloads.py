@@ -4,13 +4,16 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 from app.engines.station.schedule import Expected
+from app.engines.studies.study import Study
 from app.errors import NotFound
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs import control
+from app.operations.jobs.large import apart_if_large
 from app.operations.plans.offers import Offers, StandingOffer
 from app.operations.plans.versions import Plan, PlanStep
 from app.operations.stations.day_earnings import FIGURES, Earned
@@ -72,8 +75,15 @@ def download_result(
     study = context.studies.get(control.get_job(context, caller, job_id).kind)
     if study is None:
         return download_plan(Plan.model_validate_json(result), file_format, table)
+    work = partial(_download_study, study, result, f"{study.name}-{job_id}", file_format, table)
+    return apart_if_large(context.settings, len(result), work)
+
+
+def _download_study(
+    study: Study[Any, Any], result: str, stem: str, file_format: DownloadFormat, table: str | None
+) -> Download:
     tables = study.tables(study.result_type.model_validate_json(result))
-    return download_tables(f"{study.name}-{job_id}", tables, file_format, table)
+    return download_tables(stem, tables, file_format, table)
 
 
 def download_offers(offers: Offers, file_format: DownloadFormat) -> Download:

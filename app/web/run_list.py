@@ -1,27 +1,19 @@
 """The name and the answer of each run, for the list of studies."""
 
-import json
 import logging
-from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 from app.operations.access.callers import Caller
 from app.operations.context import Context
 from app.operations.jobs import control
+from app.operations.jobs.large import apart_if_large
 from app.store.jobs import Job
-from app.web.reports import describe
+from app.web.study_texts import Headline, headline_of
 
 logger = logging.getLogger(__name__)
 
 _MOST_REMEMBERED = 1000
-
-
-@dataclass(frozen=True)
-class Headline:
-    name: str
-    answer: str = ""
-    warnings: int = 0
-    violations: int = 0
 
 
 _remembered: dict[tuple[str, datetime, bool], Headline] = {}
@@ -43,12 +35,7 @@ def headline(context: Context, caller: Caller, job: Job) -> Headline:
 
 
 def _work_out(context: Context, caller: Caller, job: Job) -> Headline:
-    case = json.loads(control.get_request_json(context, caller, job.id))
-    name = case.get("name") or (case.get("station") or {}).get("name") or job.station_id or ""
-    if job.state != "succeeded":
-        return Headline(name)
-    study = context.studies[job.kind]
-    page = describe(
-        study, study.result_type.model_validate_json(control.get_result_json(context, caller, job.id))
-    )
-    return Headline(page.name or name, page.answer, len(page.warnings), len(page.violations))
+    case = control.get_request_json(context, caller, job.id)
+    result = control.get_result_json(context, caller, job.id) if job.state == "succeeded" else ""
+    work = partial(headline_of, context.studies[job.kind], case, result, job.station_id)
+    return apart_if_large(context.settings, len(case) + len(result), work)

@@ -1,10 +1,12 @@
 """Start studies, follow them, and read their results."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 from fastapi import Response
-from pydantic import BaseModel
+from markupsafe import Markup
 
 from app.api.downloads import attachment
 from app.api.routing import IdPath
@@ -14,15 +16,16 @@ from app.errors import InvalidInput, NotFound, TooLarge, TooMany
 from app.operations.downloads import Download, DownloadFormat, download_result
 from app.operations.jobs import control
 from app.operations.jobs.cases import SentCase
+from app.operations.jobs.large import apart_if_large
 from app.operations.jobs.studies import list_study_jobs, start_study
 from app.operations.stations.settings import list_stations
-from app.schema import parse_json
-from app.web.forms import Form
-from app.web.reports import describe, standalone_page
+from app.web import study_texts
 from app.web.run_list import headline
 from app.web.visit import TheVisit, Visit, go_to, page_router
 
 router = page_router()
+
+_Text = TypeVar("_Text")
 
 
 @router.get("/studies")
@@ -64,42 +67,49 @@ def start(visit: TheVisit, kind: str) -> Response:
 @router.get("/studies/{kind}/new")
 def new_case(visit: TheVisit, kind: str, empty: bool = False) -> Response:
     study = find_study(visit.context.studies, kind)
-    draft = _form(study).filled(None if empty else study.example())
-    return visit.page("study_form.html", study=study, draft=draft, origin="" if empty else "example")
+    draft = study_texts.form_of(study).filled(None if empty else study.example())
+    return _form_page(visit, study, draft.html(), "" if empty else "example")
 
 
 @router.get("/jobs/{job_id}/inputs")
 def past_case(visit: TheVisit, job_id: IdPath) -> Response:
-    study, case = _case_of(visit, job_id)
-    return visit.page("study_form.html", study=study, draft=_form(study).filled(case), origin=job_id)
+    study, case = _study_of(visit, job_id), control.get_request_json(visit.context, visit.caller, job_id)
+    return _form_page(visit, study, _made(visit, study_texts.filled_form, study, case), job_id)
 
 
 @router.get("/jobs/{job_id}/case.json")
 def case_file(visit: TheVisit, job_id: IdPath) -> Response:
-    study, case = _case_of(visit, job_id)
-    text = case.model_dump_json(indent=2)
-    return attachment(Download(f"{study.name}-{job_id}-case.json", "application/json", text.encode()))
+    study, case = _study_of(visit, job_id), control.get_request_json(visit.context, visit.caller, job_id)
+    content = _made(visit, study_texts.indented_case, study, case)
+    return attachment(Download(f"{study.name}-{job_id}-case.json", "application/json", content))
 
 
 @router.post("/studies/{kind}/new")
 def start_from_form(visit: TheVisit, kind: str) -> Response:
     visit.caller.require("operate")
-    study = find_study(visit.context.studies, kind)
-    draft = _form(study).submitted(visit.form)
+    study, settings = find_study(visit.context.studies, kind), visit.context.settings
+    draft = study_texts.form_of(study).submitted(visit.form)
+    typed = replace(draft, files={})
     try:
-        return _start(visit, study, draft.read(), draft.files)
+        case = apart_if_large(settings, typed.size, partial(study_texts.typed_case, typed))
+        return _start(visit, study, case, draft.files)
     except (InvalidInput, NotFound, TooLarge, TooMany) as error:
-        draft.refuse(error)
-        return visit.page("study_form.html", error.status, study=study, draft=draft, origin="")
+        form = apart_if_large(settings, typed.size, partial(study_texts.refused_form, typed, error))
+        return _form_page(visit, study, form, "", error.status)
 
 
-def _form(study: Study[Any, Any]) -> Form:
-    return Form(study.case_type, files=study.file_fields)
+def _form_page(visit: Visit, study: Study[Any, Any], form: str, origin: str, status: int = 200) -> Response:
+    return visit.page("study_form.html", status, study=study, form=Markup(form), origin=origin)
 
 
-def _case_of(visit: Visit, job_id: str) -> tuple[Study[Any, Any], BaseModel]:
-    study = find_study(visit.context.studies, control.get_job(visit.context, visit.caller, job_id).kind)
-    return study, parse_json(study.case_type, control.get_request_json(visit.context, visit.caller, job_id))
+def _study_of(visit: Visit, job_id: str) -> Study[Any, Any]:
+    return find_study(visit.context.studies, control.get_job(visit.context, visit.caller, job_id).kind)
+
+
+def _made(
+    visit: Visit, make: Callable[[Study[Any, Any], str], _Text], study: Study[Any, Any], stored: str
+) -> _Text:
+    return apart_if_large(visit.context.settings, len(stored), partial(make, study, stored))
 
 
 def _start(visit: Visit, study: Study[Any, Any], case: SentCase, files: Mapping[str, bytes]) -> Response:
@@ -113,11 +123,11 @@ def job_page(visit: TheVisit, job_id: IdPath) -> Response:
     if study is None:
         return go_to(f"/stations/{job.station_id}?job={job.id}")
     if job.state != "succeeded":
-        return visit.page("job.html", job=job, now=visit.context.clock())
-    result = study.result_type.model_validate_json(
-        control.get_result_json(visit.context, visit.caller, job_id)
-    )
-    return visit.page("result.html", job=job, report=describe(study, result))
+        name = headline(visit.context, visit.caller, job).name
+        return visit.page("job.html", job=job, name=name, now=visit.context.clock())
+    result = control.get_result_json(visit.context, visit.caller, job_id)
+    name, report = _made(visit, study_texts.named_report, study, result)
+    return visit.page("result.html", job=job, name=name, report=Markup(report))
 
 
 @router.post("/jobs/{job_id}/cancel")
@@ -133,7 +143,7 @@ def tables(visit: TheVisit, job_id: IdPath, format: DownloadFormat, table: str |
 
 @router.get("/jobs/{job_id}/result.{extension}")
 def result_file(visit: TheVisit, job_id: IdPath, extension: str) -> Response:
-    study = find_study(visit.context.studies, control.get_job(visit.context, visit.caller, job_id).kind)
+    study = _study_of(visit, job_id)
     text, name = (
         control.get_result_json(visit.context, visit.caller, job_id),
         f"{study.name}-{job_id}.{extension}",
@@ -141,6 +151,5 @@ def result_file(visit: TheVisit, job_id: IdPath, extension: str) -> Response:
     if extension == "json":
         return attachment(Download(name, "application/json", text.encode()))
     if extension == "html":
-        page = standalone_page(study, study.result_type.model_validate_json(text))
-        return attachment(Download(name, "text/html", page.encode()))
+        return attachment(Download(name, "text/html", _made(visit, study_texts.saved_report, study, text)))
     raise NotFound("not_found", "A result is offered as json or html.")

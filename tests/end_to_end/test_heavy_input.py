@@ -11,7 +11,7 @@ import pytest
 
 from app.engines.studies.grid_dispatch.example import ten_unit_fields
 from app.engines.studies.registry import STUDIES
-from app.operations.jobs.cases import LARGE_BYTES
+from app.operations.jobs.large import LARGE_BYTES
 from tests.support.service import ADMIN_KEY, MIDNIGHT, bearer, server_process
 from tests.support.stations import DAY, station_json
 

@@ -5,6 +5,8 @@ import zipfile
 import pytest
 
 from app.engines.studies.registry import STUDIES
+from app.operations.jobs import cases, large
+from app.web.forms import Draft
 from tests.support.forms import inputs_of
 from tests.support.visitor import SignedIn, text_of
 
@@ -118,3 +120,31 @@ def test_a_limited_key_neither_runs_a_form_nor_opens_anothers_inputs(api, site, 
         assert reader.get(f"/jobs/{job['id']}/{page}").status_code == 403
     assert "net present value" in analyst.get("/studies").text
     assert "net present value" not in reader.get("/studies").text
+
+
+@pytest.mark.slow
+def test_a_large_case_and_its_result_are_never_parsed_in_the_process_that_answers_polls(
+    api, analyst, monkeypatch
+):
+    def parsed_here(*_, **__):
+        raise AssertionError("This would hold up every poll.")
+
+    study = STUDIES["storage-operation"]
+    fields = small_form(analyst, name="Large")
+    for model in (study.case_type, study.result_type):
+        for method in ("model_validate", "model_validate_json"):
+            monkeypatch.setattr(model, method, parsed_here)
+    monkeypatch.setattr(Draft, "read", parsed_here)
+    for module in (large, cases):
+        monkeypatch.setattr(module, "LARGE_BYTES", 0)
+
+    refusal = analyst.submit(NEW, fields | {"asset.battery.soc_min": "20"})
+    assert "Lowest SOC : Must be at most 1." in text_of(refusal)
+    started = analyst.submit(NEW, fields)
+    api.settle()
+    job = started.headers["location"]
+    for path in ("/studies", job, f"{job}/result.html"):
+        assert "earns 300 CNY" in analyst.get(path).text
+    assert inputs_of(analyst.get(f"{job}/inputs").text)["price_per_mwh"] == ["100 400"]
+    assert analyst.get(f"{job}/case.json").json()["name"] == "Large"
+    assert len(analyst.get(f"{job}/tables", params={"format": "csv"}).text.splitlines()) == 3

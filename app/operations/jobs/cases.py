@@ -1,18 +1,17 @@
 """Check a study's case. A large one goes to a process of its own, because pydantic would stop every poll."""
 
 import pickle
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from app.engines.solver.progress import Progress, Report, unreported
 from app.engines.studies.case_files import parse_sent_case
 from app.engines.studies.study import InlineFiles, Study
 from app.errors import SolverFailure, TooLarge
-from app.operations.jobs.solvers import call_apart
+from app.operations.jobs.large import LARGE_BYTES, apart
 from app.schema import Notice, parse_data
 from app.series.files.apart import needs_own_process
 from app.series.files.sheet import unreadable
@@ -21,11 +20,6 @@ from app.settings import Settings
 
 SentCase = BaseModel | bytes | dict[str, Any]
 """A case, its JSON as it was sent, or the fields of a form."""
-
-LARGE_BYTES = 256 << 10
-
-_DEADLINE_S = 300
-_checkers = threading.Semaphore(2)
 
 
 class CheckedCase(NamedTuple):
@@ -49,7 +43,7 @@ def check_case(
 ) -> CheckedCase:
     station_of = study.stored.station_id if study.stored else None
     task = _Task(study.case_type, study.inline_files, station_of, case, files)
-    checked = _check_apart(settings, task) if _is_large(task) else _check(task, unreported)
+    checked = _check_apart(settings, task) if _is_large(task) else _check(task)
     if files is not None and len(checked.text) > settings.max_case_mb << 20:
         detail = f"With its files, the case is over {settings.max_case_mb} MB. Run it with isdc run."
         raise TooLarge("body_too_large", detail)
@@ -65,13 +59,8 @@ def _is_large(task: _Task) -> bool:
 
 
 def _check_apart(settings: Settings, task: _Task) -> CheckedCase:
-    def watch(_: Progress | None, seconds: float, done: bool) -> None:
-        if seconds > _DEADLINE_S and not done:
-            raise TooLarge("body_too_large", f"The case could not be read within {_DEADLINE_S} s.")
-
     try:
-        with _checkers:
-            return call_apart(_check, task, settings.solver_memory_mb, watch)
+        return apart(settings, partial(_check, task))
     except SolverFailure as error:
         if error.code == "solver_crashed":
             raise unreadable(
@@ -80,7 +69,7 @@ def _check_apart(settings: Settings, task: _Task) -> CheckedCase:
         raise
 
 
-def _check(task: _Task, _: Report) -> CheckedCase:
+def _check(task: _Task) -> CheckedCase:
     fields = load_json(task.case) if isinstance(task.case, bytes) else task.case
     warnings: list[Notice] = []
     if isinstance(fields, BaseModel):

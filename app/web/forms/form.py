@@ -67,6 +67,11 @@ class Draft:
     """What a refusal offered for an input."""
     _trails: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def size(self) -> int:
+        """Of what was typed, with the names of its inputs."""
+        return sum(len(name) + sum(map(len, texts)) for name, texts in self.reading.texts.items())
+
     def read(self) -> dict[str, Any]:
         """The data for the model to check. A chosen file stands in it as `{"file": name, ...}`."""
         return self.root.read(self.reading, "", "")
