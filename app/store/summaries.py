@@ -1,7 +1,6 @@
 """Summaries of a station's frequency. They are derived from its samples, and can always be made again."""
 
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from app.store.tables import frequency_summaries as table
 
 _OF_STATION = table.c.station_id == bindparam("station")
 _DAYS = _OF_STATION & table.c.start_ms.between(bindparam("first"), bindparam("last"))
-_BETWEEN = select(table.c.start_ms, table.c.end_ms, table.c.levels, table.c.data).where(
-    _DAYS, table.c.recipe == bindparam("recipe")
-)
-_FORGET = delete(table).where(_DAYS, table.c.end_ms > bindparam("after"))
+_ENDS = select(table.c.start_ms, table.c.end_ms).where(_DAYS, table.c.recipe == bindparam("recipe"))
+_BETWEEN = _ENDS.add_columns(table.c.levels, table.c.data)
+_REMOVE = delete(table).where(_DAYS)
+_FORGET = _REMOVE.where(table.c.end_ms > bindparam("after"))
 
 
 def between(
@@ -26,13 +25,16 @@ def between(
     return [_decode(row) for row in connection.execute(_BETWEEN, where)]
 
 
-def put(connection: Connection, station_id: str, recipe: str, summaries: Sequence[Summary]) -> None:
-    """Each replaces that of its day. The caller holds the station's lock."""
-    days = [{"station": station_id, "first": one.start_ms, "last": one.start_ms} for one in summaries]
-    connection.execute(delete(table).where(_DAYS), days)
-    connection.execute(
-        insert(table), [{"station_id": station_id, "recipe": recipe, **_encode(one)} for one in summaries]
-    )
+def ends(connection: Connection, station_id: str, recipe: str, start_ms: int, end_ms: int) -> dict[int, int]:
+    """How far each summary reaches, by its start."""
+    where = {"station": station_id, "recipe": recipe, "first": start_ms - DAY_MS + 1, "last": end_ms}
+    return {row.start_ms: row.end_ms for row in connection.execute(_ENDS, where)}
+
+
+def put(connection: Connection, station_id: str, recipe: str, summary: Summary) -> None:
+    """It replaces that of its day. The caller holds the station's lock."""
+    connection.execute(_REMOVE, {"station": station_id, "first": summary.start_ms, "last": summary.start_ms})
+    connection.execute(insert(table), {"station_id": station_id, "recipe": recipe, **_encode(summary)})
 
 
 def forget(connection: Connection, station_id: str, first_ms: int, last_ms: int) -> int:
@@ -49,7 +51,7 @@ def forget(connection: Connection, station_id: str, first_ms: int, last_ms: int)
 
 def remove_before(connection: Connection, station_id: str, time_ms: int) -> None:
     """Those that begin before this time."""
-    connection.execute(delete(table).where(_DAYS), {"station": station_id, "first": 0, "last": time_ms - 1})
+    connection.execute(_REMOVE, {"station": station_id, "first": 0, "last": time_ms - 1})
 
 
 def _encode(summary: Summary) -> dict[str, int | bytes]:
@@ -65,7 +67,7 @@ def _encode(summary: Summary) -> dict[str, int | bytes]:
     }
 
 
-def _decode(row: Row[Any, Any, Any, Any]) -> Summary:
+def _decode(row: Row[*tuple[Any, ...]]) -> Summary:
     hours, numbers = (row.end_ms - row.start_ms) // HOUR_MS, np.frombuffer(zlib.decompress(row.data), "<f8")
     largest_hz, levels, by_minute = np.split(numbers, [hours, hours * (1 + row.levels)])
     return Summary(row.start_ms, by_minute.reshape(-1, 60 * hours), levels.reshape(hours, -1), largest_hz)

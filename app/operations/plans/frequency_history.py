@@ -4,8 +4,8 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from app.engines.station.forecast.history import HISTORY, settled_summaries
-from app.engines.station.forecast.summaries import Summary, recipe
+from app.engines.station.forecast.history import HISTORY, settled_range
+from app.engines.station.forecast.summaries import Summary, recipe, summaries_until
 from app.series.grid import DAY_MS, HOUR_MS, from_ms, to_ms
 from app.series.samples import Samples
 from app.series.view import SeriesView
@@ -24,12 +24,15 @@ def load_summaries(connection: Connection, record: StationRecord, until: datetim
 
 def extend_summaries(connection: Connection, record: StationRecord, until: datetime) -> None:
     """Summarise the hours that have settled. The caller holds the station's lock."""
-    stored = load_summaries(connection, record, until)
-    series = SeriesView(StoredTracks(connection, record.id))
-    settled, ends = settled_summaries(record.config, series, until, stored), {one.end_ms for one in stored}
-    if new := [one for one in settled if one.end_ms not in ends]:
-        summaries.put(connection, record.id, recipe(record.config), new)
-        summaries.remove_before(connection, record.id, settled[0].start_ms - DAY_MS)
+    station, series = record.config, SeriesView(StoredTracks(connection, record.id))
+    (start_ms, end_ms), made_by = settled_range(station, series, until), recipe(station)
+    ends = summaries.ends(connection, record.id, made_by, start_ms, end_ms)
+    for day_ms in range(start_ms - start_ms % DAY_MS, end_ms, DAY_MS):
+        if ends.get(day_ms, 0) < (until_ms := min(day_ms + DAY_MS, end_ms)):
+            begun = summaries.between(connection, record.id, made_by, day_ms, day_ms)
+            (summary,) = summaries_until(station, series, day_ms, until_ms, begun)
+            summaries.put(connection, record.id, made_by, summary)
+            summaries.remove_before(connection, record.id, start_ms - 2 * DAY_MS)
 
 
 def note_new_samples(connection: Connection, record: StationRecord, samples: Samples) -> None:

@@ -14,6 +14,7 @@ from app.engines.station.case import PlanCase
 from app.engines.station.orders.belief import Belief
 from app.engines.station.schedule import Schedule
 from app.engines.station.scheduling.inputs import PlanInputs
+from app.engines.station.scheduling.market_inputs import LONGEST_HORIZON
 from app.engines.station.scheduling.planner import make_schedule
 from app.engines.station.scheduling.reserve_inputs import offer_versions
 from app.engines.station.scheduling.starting_point import STALE_SOC, Occasion
@@ -29,7 +30,7 @@ from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadO
 from app.operations.plans.tariff_warning import with_tariff_warning
 from app.operations.plans.versions import as_plan
 from app.operations.webhooks.outbox import announce
-from app.series.grid import from_ms, to_ms
+from app.series.grid import HOUR_MS, from_ms, to_ms
 from app.series.view import SeriesView
 from app.store import audit, beliefs, plans, stations
 from app.store.plans import PlanRecord, PlanSummary
@@ -100,7 +101,8 @@ def prepare(
         v for v in versions_of_day(connection, record, day + timedelta(days=1)) if v.kind == "day_ahead"
     ]
     timeline = load_timeline(connection, station_id, since, occasion.start, *day_aheads[-1:], *tomorrows[-1:])
-    series = SeriesView(StoredTracks(connection, station_id))
+    reach = (to_ms(occasion.present) - HOUR_MS, to_ms(occasion.start + LONGEST_HORIZON) + 1)
+    series = SeriesView(StoredTracks(connection, station_id).loaded(*reach))
     summaries = load_summaries(connection, record, occasion.measured_until)
     inputs = PlanInputs(station, series, timeline, occasion, belief, summaries)
 

@@ -59,5 +59,5 @@ def expect_activation(
 
 def _means(history: FrequencyHistory, integrals_s: Floats, minutes: int) -> Floats:
     """The mean response in each stretch of this length that has no gap."""
-    means = history.sums(integrals_s, minutes)[:: 1 if minutes == 1 else _STRIDE_MINUTES] / (60 * minutes)
+    means = history.sums(integrals_s, minutes, 1 if minutes == 1 else _STRIDE_MINUTES) / (60 * minutes)
     return means[~np.isnan(means)]

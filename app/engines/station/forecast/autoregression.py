@@ -55,16 +55,14 @@ def fit(history: Floats) -> Autoregression:
         rows = rows[~np.isnan(rows).any(axis=1)]
         if len(rows) >= _ROWS_PER_COEFFICIENT * max_order:
             break
-    count = len(rows)
+    count, products = len(rows), rows.T @ rows
     best, best_score = None, np.inf
     for order in range(max_order + 1):
-        lags = rows[:, 1 : order + 1]
-        coefficients = np.linalg.lstsq(lags, rows[:, 0])[0].astype(np.float64)
-        if order and np.abs(np.roots(np.append(1.0, -coefficients))).max() >= 1:
-            continue
-        squares = float(np.sum((rows[:, 0] - lags @ coefficients) ** 2))
+        lags = slice(1, order + 1)
+        coefficients = np.linalg.lstsq(products[lags, lags], products[lags, 0])[0].astype(np.float64)
+        squares = max(float(products[0, 0] - products[lags, 0] @ coefficients), 0.0)
         score = count * np.log(max(squares / count, 1e-12)) + order * np.log(count)
-        if best is None or score < best_score:
+        if best is None or (score < best_score and np.abs(np.roots(np.append(1.0, -coefficients))).max() < 1):
             best, best_score = Autoregression(coefficients, float(np.sqrt(squares / (count - order)))), score
     assert best is not None, "order 0 is always a candidate"
     return best

@@ -11,7 +11,7 @@ import numpy as np
 
 from app.engines.station.forecast.history import FrequencyHistory
 from app.engines.station.forecast.summaries import LEVEL_HZ
-from app.series.grid import Floats, TimeGrid
+from app.series.grid import MINUTE_MS, Floats, TimeGrid, to_ms
 
 HORIZON_MINUTES = np.array([0, 5, 10, 20, 35, 50, 65, 95, 180, 360, 720, 1440, 2880])
 
@@ -78,17 +78,18 @@ def estimate_excursions(history: FrequencyHistory, *, from_present: bool) -> Exc
     recent = np.column_stack([_sums_until(history, minutes) for minutes in _RECENT_MINUTES])
     features = recent[:-1:_STRIDE_MINUTES]
     age_days = np.arange(len(features))[::-1] * _STRIDE_MINUTES / _DAY_MINUTES
+    relevances, has_features = 0.5 ** (age_days / _HALF_LIFE_DAYS), ~np.isnan(features.sum(axis=1))
     mean, reach = np.zeros(len(HORIZON_MINUTES)), np.zeros(len(HORIZON_MINUTES))
     spread = excess_sigmas = 0.0
     for k, minutes in enumerate(HORIZON_MINUTES[1:].tolist(), start=1):
-        outcome = history.sums(history.response_hz_s, minutes)[::_STRIDE_MINUTES]
-        usable = ~np.isnan(outcome + features.sum(axis=1))
-        outcome, relevance = outcome[usable], 0.5 ** (age_days[usable] / _HALF_LIFE_DAYS)
+        outcome = history.sums(history.response_hz_s, minutes, _STRIDE_MINUTES)
+        usable = has_features & ~np.isnan(outcome)
+        outcome, relevance = outcome[usable], relevances[usable]
         if minutes <= _LAST_FITTED_MINUTES:
             if len(outcome) < _LEAST_ROWS:
                 return None
-            weights = _ridge(features[usable], outcome)
-            errors = np.abs(outcome - features[usable] @ weights)
+            weights = _ridge(rows := features.compress(usable, axis=0), outcome)
+            errors = np.abs(outcome - rows @ weights)
             order = np.argsort(errors)
             risk = float(
                 np.interp(minutes, [_BRIEF_MINUTES, _LONG_MINUTES], [_BRIEF_ENERGY_RISK, ENERGY_RISK])
@@ -122,7 +123,7 @@ def daily_pattern(history: FrequencyHistory, plan: TimeGrid) -> Floats:
     if not overall:
         return np.ones(plan.count)
     around = np.arange(-_PATTERN_MINUTES // 2, _PATTERN_MINUTES // 2) - 60
-    minute = np.array([history.minutes.index(plan.time(k + 1)) for k in range(plan.count)])
+    minute = (plan.edges_ms[1:] - to_ms(history.minutes.start)) // MINUTE_MS
     nearby = (minute[:, None] + around) % _DAY_MINUTES
     total, days = (column[nearby].mean(axis=1) for column in (np.nansum(squares, axis=0), known.sum(axis=0)))
     return np.asarray(np.sqrt((total / overall + _PATTERN_PRIOR_DAYS) / (days + _PATTERN_PRIOR_DAYS)))

@@ -46,12 +46,14 @@ class FrequencyHistory:
     def _running_seconds(self) -> Floats:
         return np.append(0.0, np.cumsum(self.seconds))
 
-    def sums(self, values: Floats, length: int) -> Floats:
-        """The sum over `length` minutes from each minute on. NaN where over a tenth is missing."""
+    def sums(self, values: Floats, length: int, every: int = 1) -> Floats:
+        """The sum over `length` minutes from each `every`th minute on. NaN where over a tenth is missing."""
         total, seconds = np.append(0.0, np.cumsum(values)), self._running_seconds
-        coverage = (seconds[length:] - seconds[:-length]) / (60 * length)
-        sums = (total[length:] - total[:-length]) / np.where(coverage < LEAST_COVERAGE, np.nan, coverage)
-        return np.append(sums, np.full(min(length - 1, len(values)), np.nan))
+        coverage = (seconds[length::every] - seconds[:-length:every]) / (60 * length)
+        sums = np.full(len(values[::every]), np.nan)
+        enough = np.where(coverage < LEAST_COVERAGE, np.nan, coverage)
+        sums[: len(coverage)] = (total[length::every] - total[:-length:every]) / enough
+        return sums
 
     def step_integrals(self, plan: TimeGrid) -> tuple[Floats, datetime]:
         """W for each whole step that lines up with the plan's, and the end of the last one."""
@@ -61,15 +63,10 @@ class FrequencyHistory:
         return self.sums(self.response_hz_s, length)[steps], end
 
 
-def settled_summaries(
-    station: Station, series: SeriesView, until: datetime, known: Sequence[Summary] = ()
-) -> list[Summary]:
-    """The part of the history at `until` that later samples cannot change. Keep it for the next run."""
+def settled_range(station: Station, series: SeriesView, until: datetime) -> tuple[int, int]:
+    """The part of the history at `until` that later samples cannot change. It may be empty."""
     last = series.latest(SeriesKind.FREQUENCY, until) if station.answers_frequency else None
-    if last is None:
-        return []
-    last_ms = to_ms(last.time)
-    return list(summaries_until(station, series, last_ms - _HISTORY_MS, settled_until_ms(last_ms), known))
+    return (to_ms(last.time - HISTORY), settled_until_ms(to_ms(last.time))) if last else (0, 0)
 
 
 def read_history(

@@ -14,8 +14,8 @@ from app.engines.station.accounts.conditions import Conditions
 from app.engines.station.accounts.plant import Instruction, Operation, operate
 from app.engines.station.case import PlanCase
 from app.engines.station.config import Station
-from app.engines.station.forecast.history import settled_summaries
-from app.engines.station.forecast.summaries import Summary
+from app.engines.station.forecast.history import settled_range
+from app.engines.station.forecast.summaries import Summary, summaries_until
 from app.engines.station.orders.clamps import clamp
 from app.engines.station.orders.order import Order, Surroundings
 from app.engines.station.orders.soc_estimate import SocEstimate
@@ -205,7 +205,8 @@ class Replay:
             start, now, now, (self._soc, self._read_at), soc_is_reported=self._is_live, drawn_mwh=drawn_mwh
         )
         series = SeriesView(self._tracks, now)
-        self._summaries = settled_summaries(station, series, now, self._summaries)
+        settled = settled_range(station, series, now)
+        self._summaries = list(summaries_until(station, series, *settled, self._summaries))
         return PlanInputs(station, series, Timeline(self._decisions), occasion, summaries=self._summaries)
 
     def _adopt(self, case: PlanCase) -> Decision:
