@@ -65,6 +65,20 @@ def test_with_no_power_meter_an_unchanged_reading_is_not_ruled_out(held):
     assert (span["lowest"], span["highest"]) == pytest.approx((0.5 - 2 * FULL_POWER_PER_MINUTE, 0.5))
 
 
+def test_a_battery_that_stood_still_unmetered_and_then_ran_with_a_stuck_reading_is_not_overfilled(held):
+    """It ignores a discharge for ten minutes. Then it charges, with a power meter."""
+    soc = 0.7
+    for minute in range(45):
+        now = held.api.clock.now = at("10:00") + minute * MINUTE
+        if minute == 10:
+            held.hold(-2, at("12:00"))
+        held.point("soc", now, 0.7)
+        if minute >= 10:
+            held.point("battery_power", now, power := held.setpoint()["power_mw"])
+            soc -= power * 0.95 / 2 / 60
+    assert soc == pytest.approx(0.9, abs=2e-3)
+
+
 def test_a_reading_that_stuck_while_nothing_was_heard_does_not_empty_the_battery(held):
     held.point("soc", at("10:00"), 0.85)
     soc = 0.85

@@ -43,6 +43,8 @@ class FlatRun:
     stuck: bool = False
     is_proven: bool = False
     """Measured power, and not only the orders, shows that it is stuck."""
+    unproven_flow: float = 0.0
+    """The part of the flow before that proof which only the orders showed."""
     discarded: float = 0.0
     """How far the estimate was above the reading that replaced it after a gap. If that reading turns out to
     be stuck, it may have been so during the gap."""
@@ -62,7 +64,7 @@ class SocEstimate:
     confirmed: bool = False
     """Whether more than one reading supports the estimate."""
     suspect: float | None = None
-    """What SOC is if the last reading is right although it is not believed."""
+    """What SOC is if a reading that is not believed is right, or was until the power meter belied it."""
     suspect_ms: int = 0
     error: float = 0.0
     """The standard deviation of the estimate."""
@@ -122,9 +124,7 @@ class SocEstimate:
             run.stuck, self.soc = True, _fraction(run.soc_before + run.flow)
             self.by_orders = _fraction(self.soc + run.discarded)
         if run.stuck:
-            # Until the power meter shows otherwise, the reading may be right and the battery idle.
-            run.is_proven |= abs(run.metered_flow) > STUCK + 2 * run.width
-            self.suspect, self.suspect_ms = (None if run.is_proven else value), 0
+            self.suspect, self.suspect_ms = self._if_it_stood_still(value), 0
             return "stuck"
         if repeated:
             self._believe(time_ms)
@@ -134,6 +134,16 @@ class SocEstimate:
         else:
             self._blend(value, time_ms)
         return "believed"
+
+    def _if_it_stood_still(self, value: float) -> float | None:
+        """Until the power meter proves a reading stuck, the battery may be idle while it is not metered."""
+        run = self.run
+        if not run.is_proven:
+            run.is_proven = abs(run.metered_flow) > STUCK + 2 * run.width
+            run.unproven_flow = run.flow - run.metered_flow
+        if not run.is_proven:
+            return _fraction(value + run.metered_flow)
+        return _fraction(run.soc_before + run.flow - run.unproven_flow) if run.unproven_flow else None
 
     def _weigh(self, value: float, time_ms: int) -> Verdict:
         tolerance = JUMP + 3 * self.noise
