@@ -37,6 +37,17 @@ def detect_encoding(content: bytes, stated: str | None, expected_text: str | Non
     return encoding
 
 
+def other_readings(text: str, encoding: str) -> dict[str, str]:
+    """What a text that was read in a code page would be in others, with the first name for each."""
+    if encoding.startswith("utf"):
+        return {}
+    content, names = text.encode(encoding, "replace"), {text: encoding}
+    for name in _CODE_PAGES:
+        if (other := _decoded(content, name)) and other.isprintable():
+            names.setdefault(other, name)
+    return {name: other for other, name in names.items() if other != text}
+
+
 def _marked(content: bytes) -> str | None:
     return next((name for mark, name in _MARKS if content.startswith(mark)), None)
 
@@ -79,6 +90,14 @@ def _code_page(content: bytes, expected_text: str | None) -> str:
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if "cp1252" in readings and sum(map(len, runs)) <= 1.5 * len(runs):
         return "cp1252"
+    # Russian and Korean are often valid GBK too. But Russian words would be all rare characters, and
+    # Korean syllables lie in only the first third of its range.
+    russian = [run for run in runs if re.fullmatch(rb"[\xc0-\xff][\xb8\xe0-\xff]{3,}", run)]
+    if "cp1251" in readings and len(russian) > len(runs) / 2:
+        return "cp1251"
+    letters = {letter for letter in _decoded(sample, "euc_kr") or "" if not letter.isascii()}
+    if "cp949" in readings and len(letters) >= 8 and all("가" <= letter <= "힣" for letter in letters):
+        return "cp949"
     if "gb18030" in readings and _decoded(sample, "gb2312") is not None:
         return "gb18030"
     from charset_normalizer import from_bytes

@@ -8,9 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from app.schema import Notice
 from app.series.files.archive import unzipped
 from app.series.files.columns import folded
 from app.series.files.delimited import SEPARATORS, read_delimited
+from app.series.files.encoding import other_readings
 from app.series.files.numbers import read_numbers
 from app.series.files.options import FileOptions
 from app.series.files.reader import no_such_sheet, open_sheets
@@ -32,7 +34,12 @@ _TRUTH = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), Fals
 
 
 def read_records(
-    content: bytes, options: FileOptions, usual_sheet: str, key: str, kind_of: Callable[[str], CellKind]
+    content: bytes,
+    options: FileOptions,
+    usual_sheet: str,
+    key: str,
+    kind_of: Callable[[str], CellKind],
+    warn: Callable[[Notice], None] | None = None,
 ) -> dict[int, Record]:
     """Each row's filled cells by their headers, under the row's number. The header is the row with `key`.
 
@@ -50,6 +57,10 @@ def read_records(
         sheet = next((trial for trial in trials if _header_place(trial, key) is not None), sheet)
     rows = _rows(sheet, _header_place(sheet, key) or 0)
     kinds = {name: kind_of(name) for name in set().union(*rows.values())}
+    if warn and sheet.encoding and not options.encoding:
+        texts = (text for row in rows.values() for name, text in row.items() if kinds[name] == "text")
+        if doubt := _encoding_doubt(max(texts, key=_letters_beyond_ascii, default=""), sheet.encoding):
+            warn(doubt)
 
     def without_percent(name: str, text: str) -> str:
         return text.removesuffix("%").rstrip() if kinds[name] == "fraction" else text
@@ -72,6 +83,22 @@ def read_records(
 def field_name(header: str) -> str:
     """`Limit (MW)` is `limit_mw`, and `Reactance [p.u.]` is `reactance_pu`."""
     return re.sub(r"[\s()\[\]_]+", "_", re.sub(r"\bp\.u\b\.?", "pu", folded(header))).strip("_")
+
+
+def _letters_beyond_ascii(text: str) -> int:
+    return sum(not letter.isascii() for letter in text)
+
+
+def _encoding_doubt(name: str, encoding: str) -> Notice | None:
+    """A few names are too little to tell a code page by, and only their owner can see that they are wrong."""
+    if not (others := other_readings(name, encoding)):
+        return None
+    choices = ", ".join(f"{other} for {quoted(text)}" for other, text in others.items())
+    detail = (
+        f"The file is not UTF-8, and was read as {encoding}, which gives names such as {quoted(name)}. "
+        f"If that is garbled, set encoding: {choices}."
+    )
+    return Notice(code="encoding_assumed", detail=detail)
 
 
 def _header_place(sheet: Sheet, key: str) -> int | None:

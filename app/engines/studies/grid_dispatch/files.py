@@ -5,11 +5,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from app.engines.components.network.network import Bus, Line
-from app.engines.studies.case_files import FileReference, reading
+from app.engines.studies.case_files import FileReference, from_file, reading
 from app.engines.studies.grid_dispatch.resources import GridBattery, GridUnit, Interconnector, Renewable
 from app.engines.studies.study import ReadFile, Warn
 from app.errors import InvalidInput, IsdcError
-from app.schema import names_a_file, parse_data
+from app.schema import Notice, names_a_file, parse_data
 from app.series.files import CellKind, field_name, read_records
 
 _CASE_TABLES: dict[str, type[BaseModel]] = {
@@ -25,12 +25,12 @@ _TABLE_OPTIONS = {"file", "sheet", "decimal", "encoding"}
 FILE_FIELDS = dict.fromkeys((*_CASE_TABLES, "network.buses", "network.lines"), _TABLE_OPTIONS)
 
 
-def inline_tables(fields: Any, read_file: ReadFile, _: Warn) -> Any:
+def inline_tables(fields: Any, read_file: ReadFile, warn: Warn) -> Any:
     if not isinstance(fields, dict):
         return fields
-    fields = _with_tables(fields, "", _CASE_TABLES, read_file)
+    fields = _with_tables(fields, "", _CASE_TABLES, read_file, warn)
     if isinstance(network := fields.get("network"), dict):
-        fields["network"] = _with_tables(network, "network.", {"buses": Bus, "lines": Line}, read_file)
+        fields["network"] = _with_tables(network, "network.", {"buses": Bus, "lines": Line}, read_file, warn)
     for field in ("units", "replacement_units"):
         if isinstance(units := fields.get(field), list):
             fields[field] = [_with_states(unit, read_file) for unit in units]
@@ -38,21 +38,26 @@ def inline_tables(fields: Any, read_file: ReadFile, _: Warn) -> Any:
 
 
 def _with_tables(
-    fields: dict[str, Any], path: str, kinds: dict[str, type[BaseModel]], read_file: ReadFile
+    fields: dict[str, Any], path: str, kinds: dict[str, type[BaseModel]], read_file: ReadFile, warn: Warn
 ) -> dict[str, Any]:
     inlined = dict(fields)
     for field, kind in kinds.items():
         if names_a_file(reference := fields.get(field)):
-            with reading(f"{path}{field}", fields[field]["file"]):
-                inlined[field] = _table(reference, field, kind, read_file)
+            place, file = f"{path}{field}", fields[field]["file"]
+            warnings: list[Notice] = []
+            with reading(place, file):
+                inlined[field] = _table(reference, field, kind, read_file, warnings.append)
+            for warning in warnings:
+                warn(from_file(place, file, warning))
     return inlined
 
 
-def _table(reference: Any, field: str, kind: type[BaseModel], read_file: ReadFile) -> list[Any]:
+def _table(reference: Any, field: str, kind: type[BaseModel], read_file: ReadFile, warn: Warn) -> list[Any]:
     for option in sorted(reference.keys() - _TABLE_OPTIONS):
         raise InvalidInput("invalid_input", f"A table takes sheet, decimal and encoding, but not {option}")
     source, rows = parse_data(FileReference, reference), []
-    for number, record in read_records(read_file(source.file), source, field, "name", _cell_kind).items():
+    records = read_records(read_file(source.file), source, field, "name", _cell_kind, warn)
+    for number, record in records.items():
         for header in record:
             if header.partition(".")[0] not in kind.model_fields:
                 raise InvalidInput(

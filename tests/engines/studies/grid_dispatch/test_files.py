@@ -235,3 +235,31 @@ def test_tables_of_names_with_hardly_a_number_are_read(separator):
 
     assert [bus.name for bus in case.network.buses] == ["North Hill", "Bay 1 2"]
     assert case.network.ends == [(0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names", "is_known"),
+    [
+        ("cp1251", ["Братск", "Саянск"], True),
+        ("cp949", ["당진화력", "보령복합발전"], True),
+        ("gb18030", ["大唐托克托", "华能玉环"], True),
+        ("cp1251", ["ГРЭС", "АЭС-2"], False),
+        ("cp949", ["고리", "월성"], False),
+        ("cp1250", ["Bełchatów", "Opole"], False),
+        ("cp1253", ["Λαύριο", "Μελίτη"], False),
+    ],
+)
+def test_names_in_a_code_page_are_never_garbled_in_silence(encoding, names, is_known):
+    def names_and_warnings(saved_as, **options):
+        rows = [[name, 0, 200, 10, 1, 24] for name in names]
+        header = ["name", "min_mw", "max_mw", "cost.linear", "initial.on", "initial.hours"]
+        fields = {"step_seconds": 3600, "load_mw": [120], "units": {"file": "u.csv", **options}}
+        case, warnings = parse_case(STUDY, fields, lambda _: csv([header, *rows]).encode(saved_as))
+        return [unit.name for unit in case.units], warnings
+
+    found, (warning,) = names_and_warnings(encoding)
+    assert warning.code == "encoding_assumed"
+    assert warning.detail.startswith("units, from 'u.csv'")
+    is_offered = any(f"{encoding} for {name!r}" in warning.detail for name in names)
+    assert found == names or (is_offered and not is_known)
+    assert names_and_warnings(encoding, encoding=encoding) == names_and_warnings("utf-8") == (names, [])
