@@ -8,6 +8,7 @@ from app import __version__
 from app.cli import cli
 from app.cli.studies import run
 from app.engines.studies.registry import STUDIES
+from app.errors import InvalidInput
 
 
 @pytest.fixture
@@ -38,3 +39,10 @@ def test_the_version_is_a_flag_and_a_command():
 def test_the_help_lists_every_kind(command):
     shown = CliRunner().invoke(cli, [command, "--help"]).output
     assert [kind for kind in STUDIES if f"{kind}:" not in shown] == []
+
+
+def test_a_case_for_another_study_is_called_that(case):
+    with pytest.raises(
+        InvalidInput, match=r"a case for another kind of study.*'power_mw'.*lacks 'step_seconds'"
+    ):
+        run("storage-operation", case)

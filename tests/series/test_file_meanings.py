@@ -251,3 +251,27 @@ def test_a_repeated_time_is_blamed_on_the_column_that_counts_its_rows(header, ti
 def test_a_prefix_that_stands_apart_from_its_unit_counts(unit, mw):
     intake = read(f"time,Output ({unit})\n2025-06-17 10:00,2\n2025-06-17 11:00,1", "renewable_forecast")
     assert (intake.samples.value[0], codes(intake)) == (mw, [])
+
+
+@pytest.mark.parametrize(
+    ("header", "kind", "is_other"),
+    [
+        ("DoD (%)", "soc", True),
+        ("BatterySOH (%)", "soc", True),
+        ("SOC, health-adjusted (%)", "soc", False),
+        ("Reactive power (MW)", "renewable_power", True),
+        ("无功功率(MW)", "renewable_power", True),
+        ("ActivePower (MW)", "renewable_power", False),
+    ],
+)
+def test_another_quantity_in_the_right_unit_is_not_taken_in_silence(header, kind, is_other):
+    assert ("other_quantity" in codes(read(table(f'Time,"{header}"', "5", "6"), kind))) == is_other
+
+
+@pytest.mark.parametrize("title", ["Averages over the preceding hour", "Mean of the previous 15 minutes"])
+def test_a_title_that_looks_back_casts_doubt_on_the_label(title):
+    assert "label_assumed" in codes(read(table("Time,P (MW)", "5", "6", title=title), "renewable_power"))
+
+
+def test_json_of_something_else_is_said_to_have_no_table():
+    assert "no table of times" in refusal('{"name": "A", "currency": "EUR", "life": 20, "tax": {}}').detail

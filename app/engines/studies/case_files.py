@@ -15,6 +15,7 @@ from app.schema import Notice, names_a_file, parse_data
 from app.series.column import Wanted, read_column
 from app.series.files import FileOptions
 from app.series.kinds import SeriesKind
+from app.series.upload import listed
 
 # A field's name ends in its unit. The first ending that fits counts.
 _KINDS = {
@@ -71,10 +72,31 @@ def _parse(
     if isinstance(fields, dict):
         defaults = {name: part.default for name, part in case_type.model_fields.items()}
         fields = inliner.inline_fields(fields, "", _settings(defaults, Wanted(None, None)))
-    case = parse_data(case_type, fields)
+    case = _checked(case_type, fields)
     if isinstance(start := dict(case).get("start"), datetime):
         inliner.compare_with_case(start)
     return case, inliner.warnings
+
+
+def _checked(case_type: type[Case], fields: Any) -> Case:
+    """A file of something else is called that, which a list of all its faults would hide."""
+    try:
+        return parse_data(case_type, fields)
+    except InvalidInput as error:
+        known = case_type.model_fields
+        unknown = [name for name in fields if name not in known] if isinstance(fields, dict) else []
+        lacking = (
+            [name for name, part in known.items() if part.is_required() and name not in fields]
+            if unknown
+            else []
+        )
+        if len(unknown) < 3 or 2 * len(unknown) < len(fields) or not lacking:
+            raise
+        detail = (
+            "This seems to be a result, or a case for another kind of study. "
+            f"It has {listed(unknown, 3)}, and lacks {listed(lacking, 3)}."
+        )
+        raise InvalidInput(error.code, detail, error.context) from None
 
 
 def with_warnings(result: Result, warnings: Sequence[Notice]) -> Result:

@@ -12,7 +12,7 @@ from app.series.files.options import FileOptions
 from app.series.files.sheet import HEAD_ROWS, MAX_COLUMNS, Sheet, number_text, too_large
 from app.series.files.stamps import stamp_form
 from app.series.json_text import parse_json_text
-from app.series.upload import MAX_VALUES, SeriesBody, Upload
+from app.series.upload import MAX_VALUES, SeriesBody, Upload, listed
 
 MAX_EXPORT_MB = 128
 _MAX_TABLES, _MAX_DEPTH = 50, 8
@@ -26,12 +26,15 @@ def read_json(text: str, options: FileOptions) -> Upload | list[Sheet]:
     _refuse_too_many_values(text)
     try:
         body = parse_json(SeriesBody, text)
-    except InvalidInput:
+    except InvalidInput as error:
         if len(text) > MAX_EXPORT_MB << 20:
             raise too_large(f"JSON that is not a valid series body is over {MAX_EXPORT_MB} MB.") from None
         data = _load(text)
         tables = [] if _is_meant_as_body(data) else list(islice(_tables(data, "", [], 0), _MAX_TABLES))
         if not tables:
+            if isinstance(data, dict) and len(data) > 3 and data.keys().isdisjoint(SeriesBody.model_fields):
+                detail = f"The JSON has no table of times and values. Its fields are {listed(list(data), 5)}."
+                raise InvalidInput(error.code, detail, error.context) from None
             raise
         return [_sheet(*table) for table in tables]
     for name in ("unit", "issued_at", "step_seconds"):

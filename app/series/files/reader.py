@@ -22,7 +22,7 @@ from app.series.files.scan import scan
 from app.series.files.sheet import Sheet, unreadable
 from app.series.files.time_columns import choose_times, require_date
 from app.series.files.timeline import Timeline, build_timeline
-from app.series.files.values import choose_decimal, choose_unit, with_sign, without_codes
+from app.series.files.values import check_quantity, choose_decimal, choose_unit, with_sign, without_codes
 from app.series.files.wide import lengthened
 from app.series.files.workbook import is_workbook, read_workbook
 from app.series.intake import Expectation, usual_spacing
@@ -57,6 +57,7 @@ def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
     frame = replace(frame, titles=[*frame.titles, *rows.footers])
     timeline = build_timeline(frame, times, rows, days, reading)
     unit = choose_unit(frame, columns, rows, reading)
+    check_quantity(columns, reading)
     plausible = _plausible(unit, timeline, reading.expected)
     decimal = choose_decimal(frame, columns, rows, unit, plausible, reading)
     mark, sheet = int(decimal == "comma"), frame.sheet

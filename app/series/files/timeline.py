@@ -29,6 +29,10 @@ _SAYS_ENDS = re.compile(
     r"intervall ?ende|ende des intervalls|时段 ?结束)(?!\W*(?:\w+ )?\d)",
     re.IGNORECASE,
 )
+_LOOKS_BACK = re.compile(
+    r"(?i)(?:preceding|previous|past|prior)[ _](?:\d+[ _-]?)?(?:half[ _-]|quarter[ _-])?"
+    r"(?:hour(?!s)|interval|period|min(?:utes?)?\b)"
+)
 
 
 @dataclass(frozen=True)
@@ -153,12 +157,10 @@ def _label(wall: Ints, clock: Ints, frame: Frame, header: str, clocks: Clocks, r
         reading.warn("label_inferred", f"{cause} They were read so. Set label to change that.")
         return "end"
     unknown = words.left_over(zones_named_in(header)[1], *words.ABOUT_TIME)
-    unknown += re.findall(
-        r"(?i)(?:preceding|previous|past)[ _](?:hour|interval|period)", " ".join(frame.names)
-    )
+    unknown += _LOOKS_BACK.findall(" ".join([*frame.names, *frame.titles]))
     if unknown or starts_late:
         cause = (
-            f"The header has {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"
+            f"The file says {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"
         )
         reading.warn(
             "label_assumed", f"{cause}. Each time was read as a start. Set label to end if it is an end."

@@ -137,6 +137,19 @@ def _stated_unit(stated: str, named: NamedUnit, expected: Expectation, reading: 
     return stated
 
 
+def check_quantity(columns: ValueColumns, reading: Reading) -> None:
+    """Depth of discharge has the unit and the range of SOC, and reactive power is often headed MW."""
+    kind, name = reading.kind, columns.texts[0]
+    if kind is SeriesKind.SOC:
+        is_named = words.QUANTITY[kind].occur_in(name)
+        is_other = not is_named and words.NOT_SOC.occur_in(name)
+    else:
+        is_other = kind is not None and words.NOT_ACTIVE_POWER.occur_in(name)
+    if is_other:
+        detail = f"{quoted(name)} seems to be another quantity, and was read as it stands."
+        reading.warn("other_quantity", f"{detail} Check the series and the column.")
+
+
 def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Reading) -> Floats:
     """Discharge is positive, and publishers of battery power are divided on that."""
     if reading.kind is not SeriesKind.BATTERY_POWER:

@@ -153,6 +153,8 @@ TOTAL = Words(
     "total totals subtotal subtotals sum summe gesamt* average avg mean mittel* min max minimum maximum "
     "moyenne totaal 合计 总计 小计 平均 最大 最小 汇总"
 )
+NOT_ACTIVE_POWER = Words("reactive apparent blind* schein* réactive reactiva apparente aparente 无功 视在")
+NOT_SOC = Words("dod do_d depth soh so_h health efficiency humidity availability 放电深度 健康")
 QUANTITY = {
     SeriesKind.FREQUENCY: Words("*freq* *fréq* frecuencia f 频率"),
     SeriesKind.SOC: Words("soc so_c state_of_charge ladezustand 荷电"),
