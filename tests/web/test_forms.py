@@ -1,4 +1,5 @@
 import io
+import re
 from datetime import UTC, datetime
 from typing import Any, Literal, get_args
 
@@ -168,3 +169,15 @@ def test_two_files_of_one_name_stay_apart():
     data = draft.read()
     assert data["steps"] == {"file": "a.csv", "column": "Load"}
     assert [draft.files[data[name]["file"]] for name in ("steps", "level")] == [b"1", b"2"]
+
+
+def test_only_a_fraction_may_be_typed_as_a_percentage():
+    typed = {"battery.soc_min": "5.6 %", "battery.power_mw": "50%"}
+    draft = refused(Station, synthetic_station(), typed)
+    assert (draft.read()["battery"]["soc_min"], list(draft.faults)) == (0.056, ["battery.power_mw"])
+
+
+def test_a_members_hint_is_not_shown_for_the_whole_union():
+    html = Form(STUDIES["grid-dispatch"].case_type).filled().html()
+    within = re.findall(r'data-member="(\w+)"[^>]*><p class="hint">Per hour online: quadratic', html)
+    assert within == ["quadratic_cost"] * html.count("Per hour online: quadratic") != []

@@ -104,7 +104,8 @@ class _Builder:
         is_list = all(member.get("type") in ("array", "null") for member in members)
         if _NULL in members and control.is_section and not is_list:
             control = Switch(control)
-        about = part.get("description") or members[0].get("description", "") * (len(members) <= 2)
+        is_union = sum(member != _NULL for member in members) > 1
+        about = part.get("description") or ("" if is_union else members[0].get("description", ""))
         return Field(
             key,
             self.adjustments.labels.get(path) or part.get("title") or wording.label(key),
@@ -132,8 +133,9 @@ class _Builder:
                 keys = (
                     names if len(set(names)) == len(names) else [f"{n}_{i + 1}" for i, n in enumerate(names)]
                 )
+                hints = [wording.hint(member.get("description", ""), member) for member in members]
                 control = Either(
-                    [Field(k, wording.label(k), "", c) for k, c in zip(keys, controls, strict=True)]
+                    [Field(k, wording.label(k), h, c) for k, h, c in zip(keys, hints, controls, strict=True)]
                 )
         return self._with_source(control, members[-1], path)
 
@@ -157,7 +159,7 @@ class _Builder:
             case "boolean":
                 return Choice([(False, "No"), (True, "Yes")])
             case "number" | "integer":
-                return Entry("number")
+                return Entry("number", is_fraction=wording.is_fraction(part))
             case "string":
                 kind: Any = part["format"] if part.get("format") in ("date", "date-time") else "text"
                 return Entry(kind, self.adjustments.suggestions.get(path, ()), wording.PATTERNS.get(kind, ""))

@@ -17,6 +17,7 @@ Texts = dict[str, list[str]]
 
 GAP = "-"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)", re.ASCII)
 _BETWEEN_VALUES = re.compile(r" *[;\t\n] *| +")
 _FLAGS = {"true": True, "false": False, "yes": True, "no": False}
 # A browser is slow to lay out more than this, and nobody edits that much by hand.
@@ -83,6 +84,8 @@ class Entry(OneInput):
     kind: Literal["text", "number", "flag", "date", "date-time"]
     suggestions: Sequence[str] = ()
     pattern: str = ""
+    is_fraction: bool = False
+    """It may also be typed as a percentage."""
 
     def write(self, value: Any) -> str:
         if isinstance(value, bool):
@@ -92,6 +95,8 @@ class Entry(OneInput):
         return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
     def parse(self, text: str) -> Any:
+        if self.is_fraction and text.endswith("%") and _PLAIN_NUMBER.fullmatch(percent := text[:-1].rstrip()):
+            return float(f"{percent}e-2")
         if self.kind == "number" and _NUMBER.fullmatch(number := text.replace("−", "-")):
             return int(number) if re.fullmatch(r"[-+]?\d{1,18}", number) else float(number)
         if self.kind == "date-time":

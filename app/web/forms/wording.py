@@ -78,9 +78,12 @@ def hint(description: str, part: Mapping[str, Any]) -> str:
     """The first paragraph of the description, with other fields called by their labels."""
     text = " ".join(description.partition("\n\n")[0].split())
     text = re.sub(r"`([a-z][\w.]*)`", lambda name: _quoted(label(name[1].rpartition(".")[2])), text)
-    is_fraction = part.get("maximum", part.get("exclusiveMaximum")) == 1 and part.get("type") == "number"
     lowest = part.get("minimum", part.get("exclusiveMinimum", -1))
-    return text.replace("`", "") + (f" From {lowest:g} to 1." if is_fraction and lowest >= 0 else "")
+    return text.replace("`", "") + (f" From {lowest:g} to 1." if is_fraction(part) and lowest >= 0 else "")
+
+
+def is_fraction(part: Mapping[str, Any]) -> bool:
+    return bool(part.get("maximum", part.get("exclusiveMaximum")) == 1 and part.get("type") == "number")
 
 
 def message(detail: str, labels: Mapping[str, str]) -> str:
