@@ -10,9 +10,6 @@ logger = logging.getLogger(__name__)
 
 Clock = Callable[[], datetime]
 
-LONGEST_LEAD = timedelta(hours=2)
-"""A larger step back means that the time was plainly wrong, as after a boot in the wrong zone."""
-
 _SLOWER_BY = 0.1
 """More closes a lead sooner. Less keeps the SOC that is carried along the orders nearer the truth."""
 _WORTH_A_WARNING_S = 1.0
@@ -23,6 +20,7 @@ class SteadyClock:
 
     Holds, limits, readings and versions are stamped by it and compared with it, so a step back would undo
     them. After one, it goes on from where it was, a little slower, until the machine's time has caught up.
+    It cannot know which of the two times was right. If it was the machine's, `isdc reset-clock` says so.
     """
 
     def __init__(
@@ -39,18 +37,15 @@ class SteadyClock:
         """How far it was ahead of the machine's time when it was last read."""
         return timedelta(seconds=self._lead_s)
 
-    def catch_up(self, stamped: datetime, at_most: timedelta = LONGEST_LEAD) -> None:
+    def catch_up(self, stamped: datetime, at_most: timedelta = timedelta.max) -> None:
         """Pass a moment that another process, or an earlier one, has stamped as its present."""
-        if stamped.timestamp() - self._wall() <= at_most.total_seconds():
+        if stamped - self() <= at_most:
             self._advance(stamped.timestamp() + 1e-6)
 
     def _advance(self, at_least_s: float) -> datetime:
         with self._lock:
             wall_s, tick = self._wall(), self._monotonic()
             carried_s = self._last_s + (tick - self._last_tick) * (1 - _SLOWER_BY)
-            if carried_s - wall_s > LONGEST_LEAD.total_seconds():
-                logger.error("The machine's clock went back %.0f s. ISDC follows it.", carried_s - wall_s)
-                carried_s = wall_s
             now_s = max(wall_s, carried_s, at_least_s)
             if now_s - wall_s > self._lead_s + _WORTH_A_WARNING_S:
                 logger.warning("The machine's clock is %.0f s behind the time in use.", now_s - wall_s)

@@ -33,8 +33,9 @@ def test_after_a_step_back_it_runs_a_tenth_slower_until_the_machine_has_caught_u
     assert machine.after(100) == pytest.approx(370)
 
 
-def test_a_time_that_was_hours_wrong_is_given_up():
-    assert Machine().after(0, step=-8 * 3600) == pytest.approx(-8 * 3600)
+@pytest.mark.parametrize("step_s", [8 * 3600, START])
+def test_no_step_back_is_large_enough_to_be_followed(step_s):
+    assert Machine().after(10, step=-step_s) == pytest.approx(9, abs=1e-5)
 
 
 def test_it_passes_another_process_stamp_to_the_microsecond_unless_that_is_far_ahead():

@@ -19,6 +19,7 @@ cli = typer.Typer(
 cli.command()(serving.serve)
 cli.command()(serving.demo)
 cli.command()(serving.worker)
+cli.command()(serving.reset_clock)
 cli.command()(gateway.gateway)
 cli.command(cls=studies.ListingKinds)(studies.example)
 cli.command(cls=studies.ListingKinds)(studies.run)
@@ -48,11 +49,23 @@ def _options(
     pass
 
 
+def _run() -> None:
+    try:
+        cli()
+    except IsdcError:
+        raise
+    except Exception:
+        from app.store.database import naming_failures
+
+        with naming_failures():
+            raise
+
+
 def main() -> None:
     # The matrices here are small, and the library's idle threads would spin on the cores that solvers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        cli()
+        _run()
     except IsdcError as error:
         print(f"isdc: {error.detail} [{error.code}]", file=sys.stderr)
         sys.exit(1)

@@ -10,11 +10,13 @@ import socket
 import sys
 import tempfile
 import threading
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.common import configured_context
 from app.errors import InvalidInput
 from app.logs import configure_logs
 
@@ -59,6 +61,16 @@ def worker() -> None:
     stop.wait()
     _limit_the_stop()
     service.stop()
+
+
+def reset_clock() -> None:
+    """Take ISDC's time back to this machine's, after the clock was ahead. The service must be stopped."""
+    from app.operations.upkeep import clock_reset
+
+    if step := clock_reset.reset_clock(configured_context(), datetime.now(UTC)):
+        print(f"ISDC's time went back {timedelta(seconds=round(step.total_seconds()))}.")
+    else:
+        print("ISDC's time is the machine's already.")
 
 
 def demo(port: Port = 8000) -> None:

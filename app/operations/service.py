@@ -21,6 +21,7 @@ from app.operations.stations.review import AlarmWatch
 from app.operations.upkeep.chores import Chores
 from app.operations.upkeep.presence import Presence
 from app.operations.upkeep.retention import apply_retention
+from app.operations.upkeep.wrong_clock import note_lead
 from app.operations.webhooks.courier import Courier
 from app.store.database import cause_of
 
@@ -56,6 +57,7 @@ class Service:
         self.every(_SWEEP_SECONDS, self._tend_database)
         self.every(_SWEEP_SECONDS, partial(polls.keep_current, self.context))
         self.every(_CHECK_SECONDS, partial(polls.think_ahead, self.context))
+        self.every(_CHECK_SECONDS, partial(note_lead, self.context))
         self.every(_CHECK_SECONDS, self._queue.redeliver_lost)
         self.every(_CHECK_SECONDS, self._worker.test_solvers)
         self.every(_HOUSEKEEPING_SECONDS, self._keep_house)

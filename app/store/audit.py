@@ -47,6 +47,15 @@ def recent(
     return [AuditEntry(**row._mapping) for row in connection.execute(query)]
 
 
+def has_since(connection: Connection, station_id: str, action_prefix: str, moment: datetime) -> bool:
+    query = select(audit_log.c.id).where(
+        audit_log.c.station_id == station_id,
+        audit_log.c.action.startswith(action_prefix),
+        audit_log.c.time > moment,
+    )
+    return connection.scalar(query.limit(1)) is not None
+
+
 def last_time(connection: Connection, station_id: str | None = None) -> datetime:
     """Of the newest entry, or long ago."""
     query = _LAST_TIME if station_id is None else _LAST_TIME_OF_STATION

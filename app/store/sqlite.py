@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ class Sqlite:
         self._engines: list[Engine] = []
         # SQLite's own wait for the write lock sleeps and polls. Threads queue here instead.
         self._one_writer = threading.Lock()
+        self._queued_s = 0.0
+        """How long the thread that is now the writer waited for its turn."""
         self._is_private, self._gate = False, threading.RLock()
 
     def engine(self, connections: int, *, for_glances: bool = False) -> Engine:
@@ -54,15 +57,18 @@ class Sqlite:
     @contextlib.contextmanager
     def transaction(self, connection: Connection, *, writes: bool, patient: bool) -> Iterator[None]:
         with connection.begin():
-            while not _began(connection, "BEGIN IMMEDIATE" if writes else "BEGIN", patient=patient):
-                logger.warning("Waiting for another process to finish writing.")
+            with _waiting_less(connection, self._queued_s if writes and not patient else 0.0):
+                while not _began(connection, "BEGIN IMMEDIATE" if writes else "BEGIN", patient=patient):
+                    logger.warning("Waiting for another process to finish writing.")
             yield
 
     @contextlib.contextmanager
     def writer(self, *, patient: bool) -> Iterator[None]:
+        asked = time.monotonic()
         if not self._one_writer.acquire(timeout=-1 if patient else LOCK_WAIT_S):
             raise OperationalError(None, None, TimeoutError("database is locked"))
         try:
+            self._queued_s = time.monotonic() - asked
             yield
         finally:
             self._one_writer.release()
@@ -99,6 +105,19 @@ def _open(name: str, options: dict[str, Any]) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+@contextlib.contextmanager
+def _waiting_less(connection: Connection, waited_s: float) -> Iterator[None]:
+    """The wait for this process's other writers and the wait for other processes share one limit."""
+    if waited_s < _GLANCE_WAIT_S:
+        yield
+        return
+    connection.exec_driver_sql(f"PRAGMA busy_timeout = {max(0, round(1000 * (LOCK_WAIT_S - waited_s)))}")
+    try:
+        yield
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {round(1000 * LOCK_WAIT_S)}")
 
 
 def _began(connection: Connection, statement: str, *, patient: bool) -> bool:

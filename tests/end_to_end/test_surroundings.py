@@ -44,7 +44,7 @@ def heartbeat(data_dir):
         return connection.execute("SELECT heartbeat_at FROM workers").fetchall()
 
 
-@pytest.mark.parametrize("step_s", [30, 3600])
+@pytest.mark.parametrize("step_s", [30, 8 * 3600])
 def test_a_clock_that_steps_back_undoes_nothing_and_stops_nothing(tmp_path, step_s):
     wall = WallClock(tmp_path)
     settings = {"ISDC_SCHEDULER": "true", "ISDC_WEBHOOK_HOSTS": "127.0.0.1", **NO_STUDIES, **wall.variables}

@@ -24,6 +24,10 @@ from app.store.stations import StationRecord
 QUIET = timedelta(minutes=10)
 """How long a fault that comes and goes must stay away before its alarm clears."""
 
+MACHINE_BEHIND = "machine_behind"
+"""The track on which a process notes how far its machine's clock is behind ISDC's time, in seconds."""
+_NOTE_COUNTS_MS = 90_000
+
 JUDGED_BY = {
     "soc_implausible": SeriesKind.SOC,
     "not_following": SeriesKind.BATTERY_POWER,
@@ -84,6 +88,7 @@ class Finding:
 def data_findings(station: Station, state: StationState) -> list[Finding]:
     now = state.at
     present = [
+        *_machine_behind(state),
         *_silences(station, state),
         *_soc_outside_limits(station, state),
         *_hold(station, state),
@@ -130,6 +135,18 @@ def _clock_skew(state: StationState) -> Iterator[Finding]:
         lead = timedelta(seconds=round(leads.value[-1]))
         detail = f"Readings arrive dated {lead} ahead. Check the sender's clock and time zone."
         yield Finding("warning", "clock_skew", detail, from_ms(leads.time[0]), from_ms(leads.time[-1]))
+
+
+def _machine_behind(state: StationState) -> _Found:
+    at_ms = to_ms(state.at)
+    if len(notes := state.series.instants(MACHINE_BEHIND, at_ms - _NOTE_COUNTS_MS, at_ms + 1)):
+        behind = timedelta(seconds=round(notes.value[-1]))
+        yield (
+            "critical" if behind > QUIET else "warning",
+            "server_clock_behind",
+            f"A server's clock is {behind} behind ISDC's time. If the clock is wrong, set it. "
+            "If it is right, stop the service and run `isdc reset-clock`.",
+        )
 
 
 def _silences(station: Station, state: StationState) -> _Found:
