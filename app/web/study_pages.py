@@ -90,6 +90,9 @@ def start_from_form(visit: TheVisit, kind: str) -> Response:
     study, settings = find_study(visit.context.studies, kind), visit.context.settings
     draft = study_texts.form_of(study).submitted(visit.form)
     typed = replace(draft, files={})
+    if typed.size > settings.max_case_mb << 20:
+        detail = f"The form holds over {settings.max_case_mb} MB. Run the case with isdc run."
+        raise TooLarge("body_too_large", detail)
     try:
         case = apart_if_large(settings, typed.size, partial(study_texts.typed_case, typed))
         return _start(visit, study, case, draft.files)

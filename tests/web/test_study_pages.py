@@ -148,3 +148,9 @@ def test_a_large_case_and_its_result_are_never_parsed_in_the_process_that_answer
     assert inputs_of(analyst.get(f"{job}/inputs").text)["price_per_mwh"] == ["100 400"]
     assert analyst.get(f"{job}/case.json").json()["name"] == "Large"
     assert len(analyst.get(f"{job}/tables", params={"format": "csv"}).text.splitlines()) == 3
+
+
+def test_a_form_over_the_limit_of_a_case_is_refused_unread(api, analyst, monkeypatch):
+    monkeypatch.setitem(vars(api.service.context.settings), "max_case_mb", 1)
+    refusal = analyst.submit(NEW, small_form(analyst, price_per_mwh="100 " * 300_000))
+    assert (refusal.status_code, "The form holds over 1 MB" in text_of(refusal)) == (413, True)
