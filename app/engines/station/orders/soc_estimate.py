@@ -43,8 +43,9 @@ class FlatRun:
     stuck: bool = False
     is_proven: bool = False
     """Measured power, and not only the orders, shows that it is stuck."""
-    unproven_flow: float = 0.0
-    """The part of the flow before that proof which only the orders showed."""
+    doubted: tuple[float, float] = (0.0, 0.0)
+    """The least and the most of the flow that may not have happened. Until that proof, the reading may have
+    been right up to any moment, with the battery ignoring its orders while nothing metered it."""
     discarded: float = 0.0
     """How far the estimate was above the reading that replaced it after a gap. If that reading turns out to
     be stuck, it may have been so during the gap."""
@@ -64,7 +65,7 @@ class SocEstimate:
     confirmed: bool = False
     """Whether more than one reading supports the estimate."""
     suspect: float | None = None
-    """What SOC is if a reading that is not believed is right, or was until the power meter belied it."""
+    """What SOC is if the last reading is right although it is not believed."""
     suspect_ms: int = 0
     error: float = 0.0
     """The standard deviation of the estimate."""
@@ -83,11 +84,13 @@ class SocEstimate:
 
     @property
     def lowest(self) -> float:
-        return min(self.soc, self.by_orders, 1.0 if self.suspect is None else self.suspect)
+        least = _fraction(self.soc - self.run.doubted[1])
+        return min(least, self.by_orders, 1.0 if self.suspect is None else self.suspect)
 
     @property
     def highest(self) -> float:
-        return max(self.soc, self.by_orders, 0.0 if self.suspect is None else self.suspect)
+        most = _fraction(self.soc - self.run.doubted[0])
+        return max(most, self.by_orders, 0.0 if self.suspect is None else self.suspect)
 
     def carry(self, metered: float | None, ordered: float, reach: float) -> None:
         """Move on by one interval, with the change of SOC by the power meter, by the orders, and at most."""
@@ -123,27 +126,19 @@ class SocEstimate:
         if not run.stuck and abs(run.flow) > STUCK + 2 * run.width:
             run.stuck, self.soc = True, _fraction(run.soc_before + run.flow)
             self.by_orders = _fraction(self.soc + run.discarded)
+        if (repeated or run.stuck) and not run.is_proven:
+            unmetered = run.flow - run.metered_flow
+            run.doubted = (min(run.doubted[0], unmetered), max(run.doubted[1], unmetered))
         if run.stuck:
-            self.suspect, self.suspect_ms = self._if_it_stood_still(value), 0
+            # Until the power meter shows otherwise, the reading may be right and the battery idle.
+            run.is_proven |= abs(run.metered_flow) > STUCK + 2 * run.width
+            self.suspect, self.suspect_ms = (None if run.is_proven else value), 0
             return "stuck"
         if repeated:
             self._believe(time_ms)
-            if self.unmetered_reach:
-                # The BMS may be coarse, or the battery may not have moved.
-                self.by_orders = value
         else:
             self._blend(value, time_ms)
         return "believed"
-
-    def _if_it_stood_still(self, value: float) -> float | None:
-        """Until the power meter proves a reading stuck, the battery may be idle while it is not metered."""
-        run = self.run
-        if not run.is_proven:
-            run.is_proven = abs(run.metered_flow) > STUCK + 2 * run.width
-            run.unproven_flow = run.flow - run.metered_flow
-        if not run.is_proven:
-            return _fraction(value + run.metered_flow)
-        return _fraction(run.soc_before + run.flow - run.unproven_flow) if run.unproven_flow else None
 
     def _weigh(self, value: float, time_ms: int) -> Verdict:
         tolerance = JUMP + 3 * self.noise
