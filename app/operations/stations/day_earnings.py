@@ -8,16 +8,12 @@ import numpy as np
 from pydantic import Field, create_model
 from sqlalchemy import Connection
 
-from app.engines.station.accounts.conditions import read_conditions
 from app.engines.station.accounts.ledger import Accounts
 from app.engines.station.config import Station
-from app.engines.station.schedule import Expected
-from app.engines.station.scheduling.reserve_inputs import sold_by_step
+from app.engines.station.schedule import Expected, Step
 from app.operations.stations.settlement import AMOUNTS, StationDay, load_day
 from app.schema import Notice, Schema
-from app.series.grid import Floats, to_ms
 from app.series.kinds import SeriesKind
-from app.series.resample import values_at
 from app.series.view import SeriesView
 from app.store.series import StoredTracks
 from app.store.stations import StationRecord
@@ -60,7 +56,7 @@ class Earned(_AccountsOrNulls):
     settled_hours: float = 0.0
     """Of that, the time with a price and a battery power reading."""
     day_ahead: Expected | None = None
-    """What day-ahead plans expected of the settled hours."""
+    """What day-ahead plans expected of the settled hours; of services, those with frequency known."""
 
 
 class DayEarnings(Earned):
@@ -92,38 +88,41 @@ def settle_day(
     known: dict[str, Any] = {**dict(missing), "warnings": settlement.warnings}
     if (actual := settlement.actual) is not None:
         known |= {**dict(actual), "settled_hours": settlement.settled_hours}
-        known |= _over_settled_time(lived, series)
+        known |= _over_settled_time(lived)
         if actual.station_revenue is not None and actual.battery_value is not None:
             known["revenue_without_battery"] = actual.station_revenue - actual.battery_value
     return DayEarnings(**known)
 
 
-def _over_settled_time(lived: StationDay, series: SeriesView) -> dict[str, Any]:
-    station, until_ms = lived.station, to_ms(lived.settlement.until)
+def _over_settled_time(lived: StationDay) -> dict[str, Any]:
+    station, conditions = lived.station, lived.conditions
     grid = station.day(lived.settlement.date)
-    meter = series.held(SeriesKind.BATTERY_POWER, grid.start, grid.end)
-    conditions = read_conditions(station, series, grid, [meter.time, meter.end, np.array([until_ms])])
-    time = conditions.time_ms
-    settled = (time < until_ms) & ~np.isnan(values_at(meter, time) + conditions.price)
-    hours, sold = conditions.hours * settled, sold_by_step(station, series, grid)[conditions.step]
     available = np.minimum(conditions.available_mw / station.battery.power_mw, 1.0)
+    settled, observed = (
+        (conditions.by_step(counts, grid.count) / grid.step_hours).tolist()
+        for counts in (np.ones_like(conditions.observed), conditions.observed)
+    )
+    steps = [
+        _part_of(step, share, share_observed)
+        for step, share, share_observed in zip(lived.day_ahead_steps, settled, observed, strict=True)
+        if step and share
+    ]
     return {
-        "availability": round(float(hours @ available / hours.sum()), 9),
-        "reserve_hours": float(hours @ (conditions.observed & sold.any(axis=1))),
-        "day_ahead": _expected(lived, conditions.by_step(settled, grid.count) / grid.step_hours),
+        "availability": round(float(conditions.hours @ available / lived.ledger.hours), 9),
+        "reserve_hours": lived.ledger.reserve_hours,
+        "day_ahead": Expected.of(steps, station.step_seconds) if steps else None,
     }
 
 
-def _expected(lived: StationDay, shares: Floats) -> Expected | None:
-    """Each step counts by the share of it that is settled, so that a gap is no shortfall against the plan."""
-    steps = [
-        step.model_copy(
-            update={n: x * share for n in ("power_mw", *AMOUNTS) if (x := getattr(step, n)) is not None}
-        )
-        for step, share in zip(lived.day_ahead_steps, shares.tolist(), strict=True)
-        if step and share
-    ]
-    return Expected.of(steps, lived.station.step_seconds) if steps else None
+def _part_of(step: Step, settled: float, observed: float) -> Step:
+    """A planned step counts by the share of it that is settled, and its services by the share that also has
+    frequency. So a gap is no shortfall against the plan."""
+    part = {n: x * settled for n in ("power_mw", *AMOUNTS) if (x := getattr(step, n)) is not None}
+    for service in ("pfr_revenue", "reserve_revenue"):
+        unseen = getattr(step, service) * (settled - observed)
+        for name in {service, "station_revenue", "battery_value"} & part.keys():
+            part[name] -= unseen
+    return step.model_copy(update=part)
 
 
 def total_of(days: Sequence[DayEarnings]) -> Earned:

@@ -107,7 +107,11 @@ def days_between(first: date, last: date) -> list[date]:
 
 
 def is_being_settled(day: DayEarnings) -> bool:
-    return any(warning.code == BEING_SETTLED for warning in day.warnings)
+    return _warns(day, BEING_SETTLED)
+
+
+def _warns(day: DayEarnings, code: str) -> bool:
+    return any(warning.code == code for warning in day.warnings)
 
 
 def by_currency(days: Sequence[DayEarnings]) -> list[list[DayEarnings]]:
@@ -181,6 +185,16 @@ def _warnings(days: list[DayEarnings]) -> Iterator[Notice]:
             "days_incomplete",
             [day for day in settled if day.settled_hours < day.hours - 1e-3],
             "The total leaves out gaps in battery_power or price",
+        ),
+        (
+            "days_without_frequency",
+            [day for day in settled if _warns(day, "frequency_gaps")],
+            "The total leaves out regulation and reserves during gaps in frequency",
+        ),
+        (
+            "days_without_reserve_price",
+            [day for day in settled if _warns(day, "reserve_price_gaps")],
+            "The total leaves out reserve that was sold and has no reserve_price",
         ),
         (
             "days_unplanned",

@@ -7,7 +7,7 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection
 
-from app.engines.station.accounts.settlement import Settlement, settle
+from app.engines.station.accounts.settlement import SettledDay, Settlement, settle
 from app.engines.station.config import Station
 from app.engines.station.orders.timeline import Hold, Timeline
 from app.engines.station.schedule import Step
@@ -35,10 +35,9 @@ AMOUNTS = (
 
 
 @dataclass(frozen=True)
-class StationDay:
+class StationDay(SettledDay):
     station: Station
     """The settings that the day ran under, with the step length that it was planned in."""
-    settlement: Settlement
     day_ahead_steps: list[Step | None]
     holds: Sequence[Hold]
 
@@ -67,13 +66,13 @@ def load_day(connection: Connection, record: StationRecord, day: date, now: date
     station = record.config.model_copy(update={"step_seconds": seconds})
     timeline = replace(timeline, versions=[_in_steps_of(seconds, v) for v in timeline.versions])
     ordered = follow_station(connection, record, grid.end, since=grid.start).followed.powers_mw
-    settlement = settle(station, series, timeline, day, now, fallback_droop(connection, record, day), ordered)
+    settled = settle(station, series, timeline, day, now, fallback_droop(connection, record, day), ordered)
     first_plans = Timeline([version for version in timeline.versions if version.schedule.kind == "day_ahead"])
     return StationDay(
-        station,
-        settlement,
-        [first_plans.step(step.start) for step in settlement.steps],
-        [hold for hold in timeline.holds if hold.since < grid.end],
+        **vars(settled),
+        station=station,
+        day_ahead_steps=[first_plans.step(step.start) for step in settled.settlement.steps],
+        holds=[hold for hold in timeline.holds if hold.since < grid.end],
     )
 
 

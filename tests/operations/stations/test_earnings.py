@@ -218,3 +218,29 @@ def test_a_range_that_runs_backwards_or_is_too_long_is_refused(trader):
     ):
         params = {"first_day": first, "last_day": last}
         assert named in trader.api.refused("GET", f"{trader.path}/earnings", 422, params=params)["detail"]
+
+
+def test_a_gap_in_frequency_is_named_and_is_no_shortfall_against_the_plan(api):
+    site = api.station(tariff=FLAT, pfr=DROOP).with_history().with_forecast()
+    plan = site.day_ahead(initial_soc=0.5)
+    api.clock.now = at("12:00", days=1)
+    site.send("battery_power", MIDNIGHT, [step["power_mw"] for step in plan["steps"]], 900)
+    site.send("frequency", MIDNIGHT, [50.0] * 72, 300)
+    answer, whole_day = earnings(site, 0, 0), plan["expected"]
+    total, quarter = answer["total"], whole_day["pfr_revenue"] / 4
+    assert quarter > 0
+    assert (total["pfr_revenue"], total["day_ahead"]["pfr_revenue"]) == pytest.approx((quarter, quarter))
+    for name in ("total_revenue", "battery_value", "station_revenue"):
+        assert total["day_ahead"][name] == pytest.approx(whole_day[name] - 3 * quarter, abs=0.01)
+    assert codes(answer) == {"days_without_frequency"}
+
+
+def test_reserve_that_was_sold_at_no_known_price_is_named(api):
+    product = {"name": "fcr", "preset": "nordic-fcr-n"}
+    site = api.station(tariff=FLAT, pfr=None, renewable=None, import_limit_mw=2, reserves=[product])
+    api.clock.now = at("12:00", days=1)
+    site.send("battery_power", MIDNIGHT, [0.0] * 24, 3600)
+    site.send("reserve_award.fcr", MIDNIGHT, [0.5] * 2, 3600)
+    assert "days_without_reserve_price" in codes(earnings(site, 0, 0))
+    site.send("reserve_price.fcr", MIDNIGHT, [10.0] * 2, 3600)
+    assert "days_without_reserve_price" not in codes(earnings(site, 0, 0))

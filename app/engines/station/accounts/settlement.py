@@ -1,6 +1,6 @@
 """What a day really earned, from telemetry, beside what its plans expected."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
@@ -63,6 +63,14 @@ class Settlement(Schema):
     steps: list[SettledStep]
 
 
+@dataclass(frozen=True)
+class SettledDay:
+    settlement: Settlement
+    ledger: Ledger
+    conditions: Conditions
+    """Of the settled time."""
+
+
 def settle(
     station: Station,
     series: SeriesView,
@@ -71,7 +79,7 @@ def settle(
     now: datetime,
     fallback_droop: float,
     ordered_mw: list[tuple[int, float]],
-) -> Settlement:
+) -> SettledDay:
     """`ordered_mw` is the economic power after the clamps, from each of its times on."""
     grid = station.day(day)
     until = min(max(now, grid.start), grid.end)
@@ -132,7 +140,7 @@ def settle(
         & (station.is_curtailable | (conditions.forecast_mw > conditions.export_mw)),
     }
     products = [product.name for product in station.reserves]
-    return Settlement(
+    settlement = Settlement(
         date=day,
         currency=station.currency,
         until=station.local(until),
@@ -155,6 +163,7 @@ def settle(
             for k, row in enumerate(rows)
         ],
     )
+    return SettledDay(settlement, ledger, counted)
 
 
 def _droops(timeline: Timeline[Version], changes: Ints, time: Ints, fallback_droop: float) -> Floats:
@@ -226,7 +235,7 @@ def _gap(station: Station, conditions: Conditions, name: str, missing: _Mask) ->
     if not missing.any():
         return []
     effect = {
-        "frequency": "That time earns nothing for regulation.",
+        "frequency": f"That time earns nothing for regulation{' or reserves' if station.reserves else ''}.",
         "reserve_price": "What was sold for that time is counted at no price.",
         "renewable_power": "The forecast stands in for it, so the curtailment is an estimate.",
         "soc": "SOC at a limit cannot be seen then.",
