@@ -8,7 +8,7 @@ from app.api.routing import IdPath
 from app.errors import Conflict, InvalidInput
 from app.operations.access import keys
 from app.operations.access.audit import read_audit_log
-from app.operations.stations.settings import list_stations
+from app.operations.stations.settings import StoredStation, list_stations
 from app.operations.webhooks import receivers
 from app.schema import parse_data
 from app.web.audit_lines import describe
@@ -62,9 +62,13 @@ def revoke_key(visit: TheVisit, key_id: IdPath) -> Response:
 
 def _keys_page(visit: Visit, status: int = 200, **shown: Any) -> Response:
     found = sorted(keys.list_keys(visit.context, visit.caller), key=lambda key: key.revoked_at is not None)
-    return visit.page(
-        "keys.html", status, **{"keys": found, "draft": _KEY_FORM.filled(), "issued": None} | shown
-    )
+    values = {"keys": found, "known": _stations(visit), "draft": _KEY_FORM.filled(), "issued": None}
+    return visit.page("keys.html", status, **values | shown)
+
+
+def _stations(visit: Visit) -> dict[str, StoredStation]:
+    asking = (visit.context, visit.caller)
+    return {one.id: one for one in (*list_stations(*asking), *list_stations(*asking, archived=True))}
 
 
 @router.get("/webhooks")
@@ -98,6 +102,7 @@ def _webhooks_page(visit: Visit, status: int = 200, **shown: Any) -> Response:
             (webhook, receivers.list_deliveries(*asking, webhook.id, _DELIVERIES))
             for webhook in receivers.list_receivers(*asking)
         ],
+        "known": _stations(visit),
         "hosts": sorted(visit.context.settings.allowed_webhook_hosts),
         "draft": _WEBHOOK_FORM.filled(),
         "added": None,
@@ -114,7 +119,7 @@ def audit_log(
 ) -> Response:
     asking = (visit.context, visit.caller)
     entries = read_audit_log(*asking, station_id or None, before_id, _PAGE_LENGTH + 1, routine=routine)
-    stations = {one.id: one for one in (*list_stations(*asking), *list_stations(*asking, archived=True))}
+    stations = _stations(visit)
     return visit.page(
         "audit.html",
         lines=[describe(entry, stations.get(station_id)) for entry in entries[:_PAGE_LENGTH]],

@@ -1,8 +1,12 @@
 """Add the console's pages to the application."""
 
-from fastapi import FastAPI
+from collections.abc import Awaitable
+from typing import Any, cast
+
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
 
 from app.web import (
     admin_pages,
@@ -17,6 +21,16 @@ from app.web import (
     uploads,
 )
 from app.web.rendering import STATIC, plotly_script
+from app.web.visit import no_such_page
+
+
+class _CheckedFiles(StaticFiles):
+    """A browser asks whether its copy is current, so that an upgrade's pages never run on old scripts."""
+
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
 
 
 def add_console(app: FastAPI) -> None:
@@ -24,7 +38,14 @@ def add_console(app: FastAPI) -> None:
     def plotly() -> FileResponse:
         return FileResponse(plotly_script(), headers={"Cache-Control": "max-age=86400"})
 
-    app.mount("/static", StaticFiles(directory=STATIC))
+    @app.exception_handler(404)
+    async def not_found(request: Request, error: HTTPException) -> Response:
+        """A browser gets a page. The API's paths, and every other client, get the usual problem."""
+        if "text/html" in request.headers.get("accept", "") and not request.url.path.startswith("/api/"):
+            return no_such_page(request)
+        return await cast(Awaitable[Response], app.exception_handlers[HTTPException](request, error))
+
+    app.mount("/static", _CheckedFiles(directory=STATIC))
     pages = (
         signing_in,
         station_pages,

@@ -27,7 +27,7 @@ def earnings_page(
     asking = (visit.context, visit.caller, station_id)
     station = get_station(*asking)
     today = station.date_of(visit.context.clock())
-    last_day = last_day or today
+    last_day = last_day or max(today, first_day or today)
     first_day = first_day or last_day - timedelta(days=6)
     view, refusal = None, None
     try:

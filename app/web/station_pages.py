@@ -1,7 +1,7 @@
 """The overview, a station's day, and what an operator can do from it."""
 
 import contextlib
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
@@ -10,6 +10,7 @@ from pydantic import Field, NaiveDatetime
 
 from app.api.downloads import attachment
 from app.api.routing import StationPath
+from app.engines.station.config import Station
 from app.errors import Conflict, InvalidInput, NotFound
 from app.operations.downloads import DownloadFormat, download_offers, download_plan
 from app.operations.jobs.control import get_job
@@ -23,7 +24,7 @@ from app.operations.stations.series import read_series
 from app.operations.stations.settings import get_station, list_stations
 from app.operations.stations.settlement import get_day
 from app.operations.stations.status import OF_TELEMETRY, get_status, list_statuses
-from app.schema import Day, Moment, NonNegative, Number, Schema, Text, parse_data, parse_fields
+from app.schema import ClockTime, Day, Moment, NonNegative, Number, Schema, Text, parse_data, parse_fields
 from app.series.samples import HOLD_MS
 from app.web.day_axis import DayAxis
 from app.web.day_charts import DayCharts, kinds_to_draw
@@ -42,6 +43,24 @@ class _HoldEntry(Schema):
     minutes: Annotated[float, Field(gt=0, le=60 * 24 * 366, title="For how many minutes")]
     reason: Text | None = None
     """Shown on the charts, with your name."""
+    start_time: ClockTime | None = None
+    """By the station's clock, as in 14:30. Empty starts now."""
+    start_day: Day | None = None
+    """Empty for today."""
+
+    def start(self, station: Station, now: datetime) -> datetime | None:
+        """None is now. A slip must neither start the hold at once nor move it by an hour."""
+        if self.start_time is None:
+            if self.start_day not in (None, station.date_of(now)):
+                raise InvalidInput("invalid_input", "start_time: a hold on another day needs one.")
+            return None
+        day = self.start_day or station.date_of(now)
+        local = datetime.combine(day, time.fromisoformat(self.start_time), station.zone)
+        if local.utcoffset() != local.replace(fold=1).utcoffset():
+            raise InvalidInput("invalid_input", "start_time: the clock change skips or repeats this time.")
+        if (since := local.astimezone(UTC)) <= now:
+            raise InvalidInput("invalid_input", "start_time: this has passed. Leave it empty to start now.")
+        return since
 
 
 class _LaterHold(Schema):
@@ -186,15 +205,21 @@ def _plan(
 def hold(visit: TheVisit, station_id: StationPath) -> Response:
     visit.caller.require("operate", station_id)
     draft = _hold_form(visit, station_id).submitted(visit.form)
+    station, now = get_station(visit.context, visit.caller, station_id), visit.context.clock()
     try:
         entry = parse_data(_HoldEntry, draft.read())
-        until = visit.context.clock() + timedelta(minutes=entry.minutes)
-        request = holds.HoldRequest(until=until, **entry.model_dump(exclude={"minutes"}))
+        since, orders = (
+            entry.start(station, now),
+            entry.model_dump(include=set(holds.HoldRequest.model_fields)),
+        )
+        until = (since or now) + timedelta(minutes=entry.minutes)
+        request = parse_fields(holds.HoldRequest, since=since, until=until, **orders)
         holds.put_hold(visit.context, visit.caller, station_id, request)
     except (InvalidInput, Conflict) as error:
         draft.refuse(error)
         return _day_page(visit, station_id, None, http_status=error.status, hold_draft=draft)
-    return go_to(f"/stations/{station_id}")
+    day = station.date_of(since or now)
+    return go_to(f"/stations/{station_id}{'' if day == station.date_of(now) else f'?date={day}'}")
 
 
 @router.post("/stations/{station_id}/release")

@@ -17,13 +17,14 @@ from sqlalchemy.exc import OperationalError
 from starlette.datastructures import FormData, UploadFile
 
 from app.api.routing import with_body_limit
-from app.errors import Forbidden, InvalidInput, IsdcError, TooLarge, Unauthorized
+from app.errors import Forbidden, InvalidInput, IsdcError, NotFound, TooLarge, Unauthorized
 from app.operations.access.callers import Caller
 from app.operations.access.keys import digest_of
 from app.operations.access.sessions import resume_session
 from app.operations.context import Context
 from app.schema import invalid_fields
 from app.store.database import as_refusal
+from app.web.forms import wording
 from app.web.rendering import templates
 
 logger = logging.getLogger(__name__)
@@ -110,7 +111,8 @@ class OpenPage(APIRoute):
                 back = request.url.path + (f"?{request.url.query}" if request.url.query else "")
                 response = go_to(f"/sign-in?next={quote(back)}" if request.method == "GET" else "/sign-in")
             except RequestValidationError as error:
-                response = _error_page(request, invalid_fields(error.errors()))
+                faults = [{**fault, "loc": fault["loc"][-1:]} for fault in error.errors()]
+                response = _error_page(request, invalid_fields(faults))
             except IsdcError as error:
                 response = _error_page(request, error)
             except OperationalError as error:
@@ -162,7 +164,17 @@ def _require_same_origin(request: Request) -> None:
         raise Forbidden("forbidden", "The form came from another site.")
 
 
+def no_such_page(request: Request) -> HTMLResponse:
+    response = _error_page(request, NotFound("not_found", "There is no page at this address."))
+    response.headers.update(_HEADERS)
+    return response
+
+
 def _error_page(request: Request, error: IsdcError) -> HTMLResponse:
     visit: Visit | None = getattr(request.state, "visit", None)
     page = visit.page if visit else anonymous_page
-    return page("error.html", error.status, error=error)
+    faults = [
+        f"{wording.label(fault['field'])}: {wording.message(fault['detail'], {})}".removeprefix(": ")
+        for fault in error.context.get("errors", ())
+    ]
+    return page("error.html", error.status, error=error, text=" ".join(faults) or error.detail)

@@ -19,6 +19,11 @@ def test_a_key_is_shown_once_works_and_can_be_revoked(api, site):
     api.refused("GET", "/stations", 401, headers=bearer(key))
 
 
+def test_a_key_for_a_mistyped_station_says_so(api, site):
+    page = SignedIn(api).submit("/keys", {"name": "SCADA", "role": "read", "stations": "site\nsight"})
+    assert re.findall(r"There is no station (\w+)", page.text) == ["sight"]
+
+
 def test_nobody_locks_themselves_out(api):
     issued = api.call("POST", "/keys", json={"name": "Only", "role": "admin"})
     assert SignedIn(api, issued["key"]).submit(f"/keys/{issued['id']}/revoke", {}).status_code == 409
@@ -32,6 +37,7 @@ def test_a_webhook_is_added_only_for_an_allowed_host_and_can_be_removed(api):
     assert secret_on(admin.submit("/webhooks", {**fields, "url": "http://127.0.0.1/in"})).startswith("whsec_")
     (webhook,) = api.get("/webhooks")
     assert (webhook["events"], webhook["stations"]) == (["plan.created"], ["absent"])
+    assert "There is no station absent" in admin.get("/webhooks").text
     admin.submit(f"/webhooks/{webhook['id']}/remove", {})
     assert api.get("/webhooks") == []
 

@@ -202,6 +202,18 @@ def test_no_page_is_wider_than_a_phone_and_no_time_labels_overlap(page, demo):
             assert all(one["right"] <= next_one["left"] for one, next_one in pairwise(edges)), path
 
 
+@pytest.mark.slow
+def test_no_legend_covers_its_chart_after_a_phone_is_turned(page):
+    page.route("**/static/console.js", lambda route: route.fulfill(body=""))  # A refresh would redraw too.
+    expect_to_fit_a_phone(page, "/stations/demo")
+    page.set_viewport_size({"width": 844, "height": 390})
+    are_clear = """(charts) => charts.length > 0 && charts.every((chart) => {
+        const box = (part) => chart.querySelector(part).getBoundingClientRect();
+        return box(".nsewdrag").width > 500 && box(".legend").bottom <= box(".nsewdrag").top;
+    })"""
+    eventually(lambda: page.locator(".js-plotly-plot").evaluate_all(are_clear))
+
+
 def test_a_page_says_when_it_has_stopped_being_live(page):
     page.goto("/studies")
     page.context.set_offline(True)

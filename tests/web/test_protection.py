@@ -127,3 +127,9 @@ def test_a_guesser_is_told_to_stop_and_a_valid_key_is_not(api, monkeypatch):
     assert client.post("/sign-in", data={"key": "guess"}).status_code == 429
     monkeypatch.setattr("app.operations.access.throttle.WINDOW_S", 0)
     assert status(bearer("a minute later")) == 401
+
+
+def test_a_browser_checks_its_copy_of_a_script_before_using_it(api):
+    headers = api.http.get("/static/console.js").headers
+    again = api.http.get("/static/console.js", headers={"If-None-Match": headers["etag"]})
+    assert (headers["cache-control"], again.status_code) == ("no-cache", 304)

@@ -1,7 +1,7 @@
 import html
 import json
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -190,3 +190,40 @@ def test_the_settings_show_every_field_and_saving_them_untouched_changes_nothing
     admin.submit(f"{site.path}/settings", fields | {"reserves.0.preset": "nordic-fcr-d-up"})
     (product,) = api.get(site.path)["reserves"]
     assert (product["endurance_up_minutes"], product["max_mw"]) == (20, 0.5)
+
+
+def test_a_hold_can_start_later_by_the_stations_clock_and_a_slip_starts_nothing(api, admin):
+    site, hold = api.station(timezone="Europe/Berlin"), {"power_mw": "1", "minutes": "90"}
+    api.clock.now = at("10:00")
+    for start, fault in (
+        ({"start_time": "10:30"}, "This has passed"),
+        ({"start_day": "2025-03-11"}, "A hold on another day needs one"),
+        ({"start_day": "2025-03-30", "start_time": "02:30"}, "The clock change"),
+        ({"start_day": "2025-10-26", "start_time": "02:30"}, "The clock change"),
+    ):
+        assert f'id="fault-start_time">{fault}' in admin.submit(f"{site.path}/hold", hold | start).text
+    admin.submit(f"{site.path}/hold", hold | {"start_day": "2025-03-30", "start_time": "01:30"})
+    status = api.get(f"{site.path}/status")
+    (later,) = status["later_holds"]
+    times = [datetime.fromisoformat(later[name]) for name in ("since", "until")]
+    assert (status["hold"], times) == (None, [at("00:30", days=20), at("02:00", days=20)])
+    for path in ("/", site.path):
+        assert "A hold starts at 30 Mar, 01:30" in text_of(admin.get(path))
+
+
+def test_a_day_shows_its_cycles_beside_the_cap_and_judges_no_response_that_it_did_not_see(api, admin):
+    site = api.station(battery={"max_cycles_per_day": 1.5, "discharge_efficiency": 1})
+    api.clock.now = at("12:00")
+    site.send("battery_power", MIDNIGHT, [0.8], 3600)
+    text = text_of(admin.get(site.path))
+    assert ("made 0.50 cycles. The cap is 1.50 a day." in text, "response failed" in text) == (True, False)
+    assert "up to 0.50 a day, cap 1.50" in text_of(admin.get(f"{site.path}/earnings"))
+
+
+def test_a_wrong_address_gets_a_page_in_plain_words_and_the_api_keeps_its_problems(api, site, admin):
+    for path, name, label in ((site.path, "date", "Date"), (f"{site.path}/earnings", "last_day", "Last day")):
+        assert f"Error {label}: Must be a date" in text_of(admin.get(path, params={name: "2025-13-01"}))
+    page = api.http.get("/station", headers={"Accept": "text/html"})
+    assert (page.status_code, "There is no page at this address" in text_of(page)) == (404, True)
+    for path, accept in (("/station", "*/*"), ("/api/v1/station", "text/html")):
+        assert api.http.get(path, headers={"Accept": accept}).json()["code"] == "not_found"

@@ -209,7 +209,8 @@ def _response(station: Station, state: StationState) -> _Found:
 def _plan_faults(connection: Connection, record: StationRecord, state: StationState) -> _Found:
     now, plan = state.at, state.timeline.governing(state.at)
     if plan is None:
-        detail = "No plan covers this moment. The battery gets zero power and the fallback droop."
+        droop = " and the fallback droop" if record.config.pfr else ""
+        detail = f"No plan covers this moment. Outside a hold, the battery gets zero power{droop}."
         yield "critical", "no_plan", detail
     for warning in plan.schedule.warnings if plan else ():
         if warning.code == "holding_plan":

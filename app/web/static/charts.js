@@ -9,6 +9,7 @@ function drawChart(element) {
   const axis = { gridcolor: "#e6eaee", linecolor: "#c5ccd3", zerolinecolor: "#c5ccd3", automargin: true };
   const titled = (own) => ({ ...axis, ...own, title: { standoff: 8, font: { size: 12 }, ...own.title } });
   const isNarrow = element.clientWidth < 420;
+  const isNew = !element.layout;
   element.querySelector(".empty")?.remove();
   Plotly.react(
     element,
@@ -27,7 +28,10 @@ function drawChart(element) {
     },
     { responsive: true, displayModeBar: false, showTips: false, doubleClick: linked ? false : "reset+autosize" },
   );
-  if (linked && !linkedCharts.has(element)) link(element, linked);
+  if (!isNew) return;
+  // After a resize, as when a phone is turned, Plotly leaves a legend that had wrapped on top of the curves.
+  element.on("plotly_relayout", (change) => change.autosize && drawChart(element));
+  if (linked) link(element, linked);
 }
 
 // Charts of one day show the same stretch of it.
