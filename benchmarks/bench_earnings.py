@@ -11,11 +11,11 @@ import numpy as np
 
 from app.operations.stations.earnings import Settler
 from app.operations.stations.review import review_station
-from app.series.grid import to_ms
+from app.series.grid import HOUR_MS, to_ms
 from app.series.kinds import SeriesKind
 from app.series.samples import Samples
 from app.store import settled_days
-from app.store.series import HOUR_MS, StoredTracks
+from app.store.series import StoredTracks
 from benchmarks.support import Figure, seconds
 from tests.support.service import MIDNIGHT, Api, ManualClock, running_service
 from tests.support.stations import DAY

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.schema import Notice, Schema
-from app.series.grid import Ints, from_ms, in_zone
+from app.series.grid import HOUR_MS, Ints, from_ms, in_zone
 from app.series.kinds import SeriesKind
 from app.series.meters import energy_per_step
 from app.series.samples import HOLD_MS, Samples
@@ -23,7 +23,6 @@ from app.series.units import (
 from app.series.upload import FileReading, Upload, ask_step
 from app.series.versions import newest_spans
 
-_HOUR_MS = 3_600_000
 _GAPS_LISTED = 20
 BAD_SHARE = 0.05
 """Of a log's rows, so many may be left out. More suggest that the file is misread."""
@@ -194,9 +193,9 @@ def _inferred_step_ms(time: Ints, expected: Expectation) -> int | None:
         return None if kind.is_measured else expected.step_seconds * 1000
     usual = commonest(spacings)
     if kind.is_measured:
-        return usual if usual <= HOLD_MS or (len(time) >= 3 and usual <= _HOUR_MS) else None
-    if usual > _HOUR_MS and usual != expected.step_seconds * 1000:
-        raise ask_step(f"The points are {usual / _HOUR_MS:g} hours apart, which may be their step or a gap.")
+        return usual if usual <= HOLD_MS or (len(time) >= 3 and usual <= HOUR_MS) else None
+    if usual > HOUR_MS and usual != expected.step_seconds * 1000:
+        raise ask_step(f"The points are {usual / HOUR_MS:g} hours apart, which may be their step or a gap.")
     return usual
 
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.schema import Notice
-from app.series.grid import from_ms
+from app.series.grid import DAY_MS, HOUR_MS, from_ms
 from app.series.samples import Samples
 from app.series.units import Conversion
 from app.series.upload import Upload, ask_step
 
-_HOUR_MS, _DAY_MS = 3_600_000, 86_400_000
 _SAYS_TOTAL = re.compile(
     r"(?i)cumul|kumul|running|lifetime|counter|register|reading|z(?:ä|ae)hler|累计|累積|積算|示[数值]|表底"
 )
@@ -62,13 +61,13 @@ def _from_total(
     rises, span_ms = (moves > 0).sum(), np.ptp(readings.time) if len(value) else 0
     # A total falls only when it is reset, which a day's counter is each night.
     resets = (moves < 0) & (value[1:] < value[:-1] / 2)
-    never_falls = (moves < 0).sum() == resets.sum() <= min(span_ms // _DAY_MS + 1, rises / 4)
+    never_falls = (moves < 0).sum() == resets.sum() <= min(span_ms // DAY_MS + 1, rises / 4)
     if not rises or not never_falls or len(readings) < 0.95 * np.count_nonzero(~np.isnan(samples.value)):
         return samples, []
-    too_high = value / convert.divisor > highest_mw * np.median(np.diff(readings.time)) / _HOUR_MS
+    too_high = value / convert.divisor > highest_mw * np.median(np.diff(readings.time)) / HOUR_MS
     is_sure = _SAYS_TOTAL.search(upload.column or "") or (too_high.all() and len(value) > 2)
     # The output of PV rises all morning too, but it does not stay up, or dwarf its own changes.
-    stays_up = span_ms >= 20 * _HOUR_MS or value.min() > 100 * moves.max()
+    stays_up = span_ms >= 20 * HOUR_MS or value.min() > 100 * moves.max()
     if is_sure or (rises >= 8 and (too_high.any() or stays_up)):
         detail = "The energy was read as a meter's running total, and its differences were stored."
         advice = f"Set unit to '{upload.unit} per step' if that is wrong."

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from app.engines.station.orders.belief import Belief
-from app.store.series import HOUR_MS
+from app.series.grid import HOUR_MS
 from app.store.tables import beliefs
 
 _JSON = TypeAdapter(Belief)

@@ -16,7 +16,7 @@ from app.operations.stations.ingest import IngestReport, UploadedFile, ingest, p
 from app.operations.stations.settings import get_station
 from app.schema import Schema, parse_data, parse_fields
 from app.series.files import FileOptions
-from app.series.grid import Ints, from_ms, local_moment, with_nulls, zone_names
+from app.series.grid import MINUTE_MS, Ints, from_ms, local_moment, with_nulls, zone_names
 from app.series.kinds import SeriesKind
 from app.series.resample import values_at
 from app.series.samples import HOLD_MS, Samples
@@ -28,7 +28,6 @@ from app.web.visit import TheVisit, page_router
 router = page_router()
 
 _MOST_STEPS_DRAWN = 1000
-_MINUTE_MS = 60_000
 
 
 class _Choice(Schema):
@@ -96,11 +95,11 @@ def _chart(station: Station, report: IngestReport, samples: Samples) -> Chart:
             samples.time, samples.value, np.where(samples.duration, samples.duration, until_next)
         )
     edges = np.union1d(samples.time, samples.end)
-    is_each = len(edges) <= _MOST_STEPS_DRAWN and not (edges % _MINUTE_MS).any()
+    is_each = len(edges) <= _MOST_STEPS_DRAWN and not (edges % MINUTE_MS).any()
     if not is_each:
-        minutes = (edges[-1] - edges[0]) // (_MOST_STEPS_DRAWN * _MINUTE_MS) + 1
-        step_ms = minutes * _MINUTE_MS
-        edges = np.arange(edges[0] - edges[0] % _MINUTE_MS, edges[-1] + step_ms, step_ms)
+        minutes = (edges[-1] - edges[0]) // (_MOST_STEPS_DRAWN * MINUTE_MS) + 1
+        step_ms = minutes * MINUTE_MS
+        edges = np.arange(edges[0] - edges[0] % MINUTE_MS, edges[-1] + step_ms, step_ms)
 
     traces = [charts.step("Value" if is_each else "Highest", _extremes(samples, edges, np.fmax), charts.BLUE)]
     traces += [] if is_each else [charts.step("Lowest", _extremes(samples, edges, np.fmin), charts.SKY)]

@@ -9,16 +9,16 @@ from sqlalchemy import Connection
 
 from app.engines.station.orders.belief import WARM_UP_MS, Belief, Followed, follow, starting_belief
 from app.engines.station.orders.clamps import fit_new_ratings, mw_per_droop
-from app.engines.station.orders.intervals import LOOK_BACK_MS, MINUTE_MS
+from app.engines.station.orders.intervals import LOOK_BACK_MS
 from app.engines.station.orders.order import Order
 from app.engines.station.orders.timeline import Timeline
 from app.operations.plans.in_force import fallback_droop, load_timeline
-from app.series.grid import from_ms, to_ms
+from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, from_ms, to_ms
 from app.series.samples import HOLD_MS
 from app.series.view import SeriesView
 from app.store import beliefs, plans
 from app.store.plans import PlanRecord
-from app.store.series import DAY_MS, HOUR_MS, StoredTracks
+from app.store.series import StoredTracks
 from app.store.stations import StationRecord
 
 _LONGEST_MS = 3 * DAY_MS

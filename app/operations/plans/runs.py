@@ -30,11 +30,11 @@ from app.operations.plans.requests import DAY_AHEAD, DayAheadRequest, HourAheadO
 from app.operations.plans.tariff_warning import with_tariff_warning
 from app.operations.plans.versions import as_plan
 from app.operations.webhooks.outbox import announce
-from app.series.grid import HOUR_MS, from_ms, to_ms
+from app.series.grid import DAY_MS, HOUR_MS, from_ms, to_ms
 from app.series.view import SeriesView
 from app.store import audit, beliefs, plans, stations
 from app.store.plans import PlanRecord, PlanSummary
-from app.store.series import DAY_MS, StoredTracks
+from app.store.series import StoredTracks
 from app.store.stations import StationRecord
 
 logger = logging.getLogger(__name__)

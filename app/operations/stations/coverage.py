@@ -11,13 +11,13 @@ from app.engines.station.config import Station
 from app.errors import InvalidInput
 from app.operations.access.callers import Caller
 from app.operations.context import Context
-from app.series.grid import Ints, from_ms, to_ms
+from app.series.grid import DAY_MS, Ints, from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.samples import OPEN_END_MS, Samples
 from app.series.tracks import standing_track
 from app.series.view import SeriesView
 from app.store import stations
-from app.store.series import DAY_MS, StoredTracks
+from app.store.series import StoredTracks
 
 MAX_DAYS = 92
 _OF_A_PLANT = (SeriesKind.RENEWABLE_FORECAST, SeriesKind.RENEWABLE_POWER)

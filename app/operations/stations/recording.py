@@ -12,14 +12,14 @@ from app.operations.plans.events import replan_if_outdated, replan_if_soc_strays
 from app.operations.plans.following import follow_station, keep_checkpoints
 from app.operations.plans.frequency_history import note_new_samples
 from app.operations.stations.review import review, store_review
-from app.series.grid import to_ms
+from app.series.grid import DAY_MS, HOUR_MS, to_ms
 from app.series.kinds import RESERVE_AWARD, RESERVE_PRICE, SeriesKind
 from app.series.samples import HOLD_MS, Samples
 from app.series.standing import early_limit_that_now_counts, repeats_that_now_count
 from app.series.tracks import CLOCK_LEAD, early_track, repeats_track, standing_track
 from app.series.view import SeriesView
 from app.store import beliefs, stations
-from app.store.series import DAY_MS, HOUR_MS, StoredTracks
+from app.store.series import StoredTracks
 from app.store.stations import StationRecord
 
 _DAY_AHEAD_INPUTS = (SeriesKind.PRICE, SeriesKind.RENEWABLE_FORECAST)

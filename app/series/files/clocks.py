@@ -11,7 +11,7 @@ from app.series.files.frame import Frame
 from app.series.files.reading import Reading
 from app.series.files.scan import Mask
 from app.series.files.sheet import unreadable
-from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, NO_OFFSET, Stamps
+from app.series.files.stamps import NO_OFFSET, Stamps
 from app.series.files.time_columns import TimeColumns
 from app.series.files.zones import (
     ABBREVIATIONS,
@@ -24,7 +24,7 @@ from app.series.files.zones import (
     zone_of,
     zones_named_in,
 )
-from app.series.grid import Ints
+from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, Ints
 from app.series.intake import usual_spacing
 from app.series.upload import ask_step, quoted
 

@@ -10,9 +10,9 @@ from app.series.files.frame import Frame
 from app.series.files.reading import Reading
 from app.series.files.scan import Mask, Scan
 from app.series.files.sheet import unreadable
-from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, Stamps, day_fractions, read_stamps
+from app.series.files.stamps import Stamps, day_fractions, read_stamps
 from app.series.files.time_columns import TimeColumns
-from app.series.grid import Ints
+from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, Ints
 from app.series.upload import LABELS, Label, ask, ask_step, quoted
 
 

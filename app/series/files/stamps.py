@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from app.series.files.shapes import Characters, by_shape, integers, plain, shape_of
 from app.series.files.stamp_patterns import DateForm, Pattern, parse_shape
-from app.series.grid import Ints
+from app.series.grid import DAY_MS, Ints
 
-MINUTE_MS, HOUR_MS, DAY_MS = 60_000, 3_600_000, 86_400_000
 NO_CLOCK, NO_OFFSET, NO_FOLD = -1, -32768, -1
 _SPREADSHEET_1970 = 25569
 _NUMERIC = re.compile(

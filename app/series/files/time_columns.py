@@ -14,8 +14,9 @@ from app.series.files.numbers import is_number
 from app.series.files.reading import Reading
 from app.series.files.shapes import plain
 from app.series.files.sheet import cell, unreadable
-from app.series.files.stamps import DAY_MS, StampForm, read_stamps, stamp_form
+from app.series.files.stamps import StampForm, read_stamps, stamp_form
 from app.series.files.zones import STANDARD_TIME, zones_named_in
+from app.series.grid import DAY_MS
 from app.series.upload import listed, quoted
 
 PERIOD_LABEL = re.compile(

@@ -15,10 +15,10 @@ from app.series.files.reading import Reading
 from app.series.files.scan import Mask, Scan
 from app.series.files.sheet import unreadable
 from app.series.files.stamp_patterns import DateForm
-from app.series.files.stamps import DAY_MS, HOUR_MS, MINUTE_MS, NO_CLOCK, NO_OFFSET, Stamps
+from app.series.files.stamps import NO_CLOCK, NO_OFFSET, Stamps
 from app.series.files.time_columns import TimeColumns, is_end
 from app.series.files.zones import existing_instants, zone_of, zones_named_in
-from app.series.grid import Ints
+from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, Ints
 from app.series.intake import usual_spacing
 from app.series.kinds import SeriesKind
 from app.series.upload import LABELS, Label, ask, ask_step, quoted

@@ -10,13 +10,12 @@ from app.engines.station.config import Station
 from app.engines.station.forecast.screening import FROZEN_MS, frozen, spikes
 from app.engines.station.limits import ReportedLimits
 from app.engines.station.orders.order import Surroundings
-from app.series.grid import Floats, Ints, filled
+from app.series.grid import MINUTE_MS, Floats, Ints, filled
 from app.series.kinds import SeriesKind
 from app.series.resample import integrals, values_at
 from app.series.samples import HOLD_MS, OPEN_END_MS, Samples
 from app.series.view import SeriesView
 
-MINUTE_MS = 60_000
 LOOK_BACK_MS = FROZEN_MS + HOLD_MS
 """How far before its start a range is read."""
 

@@ -12,7 +12,7 @@ from app.engines.station.scheduling.timetable import day_ahead_due, day_ahead_ru
 from app.engines.studies.backtest.case import INTRADAY, BacktestCase, StoredData, kind_of
 from app.errors import InvalidInput
 from app.schema import Notice
-from app.series.grid import Ints, local_moment, to_ms
+from app.series.grid import HOUR_MS, Ints, local_moment, to_ms
 from app.series.intake import take_in
 from app.series.kinds import LIMITS, SeriesKind
 from app.series.samples import Samples
@@ -22,8 +22,7 @@ from app.series.versions import newest_samples, newest_spans, unretracted
 from app.series.view import SeriesView
 
 _USUAL_ISSUE = time(11)
-_HOUR_MS = 3_600_000
-_NEWS_REACH_MS = 48 * _HOUR_MS
+_NEWS_REACH_MS = 48 * HOUR_MS
 _MARKET = (SeriesKind.PRICE, SeriesKind.IMPORT_PRICE, SeriesKind.RENEWABLE_FORECAST)
 _MEASURED = (SeriesKind.FREQUENCY, SeriesKind.RENEWABLE_POWER)
 # The replayed battery has its rated capacity throughout.
@@ -67,7 +66,7 @@ def attach_stored(case: BacktestCase, station: Station, stored: Tracks) -> Backt
         for kind in (*_forecasts(station), *_LIMITS, *map(early_track, _LIMITS))
     }
     tracks[SeriesKind.FREQUENCY] = stored.between(SeriesKind.FREQUENCY, learning, end)
-    tracks[SeriesKind.RENEWABLE_POWER] = stored.between(SeriesKind.RENEWABLE_POWER, start - _HOUR_MS, end)
+    tracks[SeriesKind.RENEWABLE_POWER] = stored.between(SeriesKind.RENEWABLE_POWER, start - HOUR_MS, end)
     for track in map(standing_track, _LIMITS):
         before = SeriesView(stored).last(track, start)
         tracks[track] = stored.between(track, int(before.time[0]) if len(before) else start, end)
@@ -128,7 +127,7 @@ def _issue_times(station: Station, days: list[date], name: str, body: SeriesBody
     if body.issued_at is not None:
         return np.full(len(times), to_ms(body.issued_at))
     if name == INTRADAY:
-        return times - (times - to_ms(station.day(days[0]).start)) % _HOUR_MS - _HOUR_MS
+        return times - (times - to_ms(station.day(days[0]).start)) % HOUR_MS - HOUR_MS
     return _usual_issue(station, days, kind_of(name), times)
 
 
