@@ -13,13 +13,11 @@ from operator import itemgetter
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, literal, select, union_all, update
 
-from app.series.grid import 
 from app.series.kinds import LIMITS, MEASURED, SeriesKind
 from app.series.samples import OPEN_END_MS, Samples
 from app.series.tracks import CLOCK_LEAD, early_track, standing_track
 from app.store import blocks, settled_days
 from app.store.tables import series_blocks as table
-
 
 _OF_TRACK = (table.c.station_id == bindparam("station")) & (table.c.track == bindparam("track"))
 # "+ 0" keeps the planner on the index of ends, where recent data is a short range however long the history.

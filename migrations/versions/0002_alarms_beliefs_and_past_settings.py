@@ -1,4 +1,4 @@
-"""Alarms, checkpoints of the SOC estimate, settled days, past settings, archiving, and who placed a hold."""
+"""Alarms, derived tables, past settings, archiving, who placed a hold, and more about each job."""
 
 import json
 from datetime import datetime
