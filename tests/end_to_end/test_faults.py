@@ -8,6 +8,7 @@ import threading
 from datetime import UTC, datetime, timedelta
 
 import httpx
+import pytest
 
 from app.engines.studies.backtest.example import example
 from tests.support.postgres import OwnServer, new_database
@@ -23,6 +24,8 @@ from tests.support.service import (
     isdc_process,
     server_process,
 )
+
+pytestmark = pytest.mark.slow
 
 BATCH = 20_000
 

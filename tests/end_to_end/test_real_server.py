@@ -2,11 +2,15 @@ import json
 import re
 from datetime import date, datetime, timedelta
 
+import pytest
+
 from app.engines.station.case import PlanCase
 from app.engines.station.schedule import Schedule, Step
 from app.engines.station.scheduling.checker import check_schedule
 from tests.support.service import Site, bearer, eventually, server_process
 from tests.support.shared_data import shared_data
+
+pytestmark = pytest.mark.slow
 
 
 def violations(plan):

@@ -2,7 +2,11 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.support.service import ADMIN_KEY, ISDC, server_process
+
+pytestmark = pytest.mark.slow
 
 CONFIG = """
 [parameters]

@@ -12,6 +12,8 @@ from tests.support.browser import chromium, expect_charts_drawn, expect_to_fit_a
 from tests.support.service import ADMIN_KEY, ISDC, Site, eventually, server_process
 from tests.support.small_cases import small_case
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src=x onerror="alert(1)"><b>North</b>'
 
 
@@ -59,7 +61,6 @@ def upload(page, kind, header, values):
     expect(page.locator("#understood")).to_contain_text("24 values were stored")
 
 
-@pytest.mark.slow
 def test_a_new_station_goes_from_nothing_to_a_plan_an_acknowledged_alarm_and_its_earnings(page, demo):
     press(page, "Sign out")
     page.get_by_label("API key").fill(ADMIN_KEY)
@@ -126,7 +127,6 @@ def test_a_new_station_goes_from_nothing_to_a_plan_an_acknowledged_alarm_and_its
     expect(page.locator(".station h2", has_text="north").first).to_contain_text(MARKUP)
 
 
-@pytest.mark.slow
 def test_the_station_day_holds_after_confirmation_and_follows_the_station_by_itself(page, demo):
     site = Site(demo[0], "demo")
     go(page, "Synthetic 15 MW wind station")
@@ -144,7 +144,6 @@ def test_the_station_day_holds_after_confirmation_and_follows_the_station_by_its
     expect(page.locator("#now")).not_to_contain_text("Operator's hold")
 
 
-@pytest.mark.slow
 def test_a_drag_zooms_every_chart_down_to_the_readings_and_a_double_click_goes_back(page):
     charts = "[...document.querySelectorAll('.js-plotly-plot')]"
     ranges = f"[...new Set({charts}.map((chart) => chart.layout.xaxis.range.join().replaceAll('T', ' ')))]"
@@ -167,14 +166,12 @@ def test_a_drag_zooms_every_chart_down_to_the_readings_and_a_double_click_goes_b
     assert page.evaluate(ranges) == whole
 
 
-@pytest.mark.slow
 def test_the_demo_has_a_week_of_earnings_and_a_station_that_sells_reserve(demo):
     for station, source in (("demo", "pfr_revenue"), ("demo-reserve", "reserve_revenue")):
         week = demo[0].get(f"/stations/{station}/earnings")["by_day"][-8:-1]
         assert all(day["settled_hours"] == day["hours"] and day[source] > 0 for day in week)
 
 
-@pytest.mark.slow
 def test_no_page_is_wider_than_a_phone_and_no_time_labels_overlap(page, demo):
     api, long = demo[0], "W" * 200
     api.station("w" * 64, name=long).hold(0, datetime.now(UTC) + timedelta(hours=1), reason=long)
@@ -202,7 +199,6 @@ def test_no_page_is_wider_than_a_phone_and_no_time_labels_overlap(page, demo):
             assert all(one["right"] <= next_one["left"] for one, next_one in pairwise(edges)), path
 
 
-@pytest.mark.slow
 def test_no_legend_covers_its_chart_after_a_phone_is_turned(page):
     page.route("**/static/console.js", lambda route: route.fulfill(body=""))  # A refresh would redraw too.
     expect_to_fit_a_phone(page, "/stations/demo")

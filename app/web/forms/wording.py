@@ -48,6 +48,7 @@ _REWORDINGS = {
     r"^(Input|String) should": "Must",
     r"greater than or equal to": "at least",
     r"less than or equal to": "at most",
+    r"^Must be at least 0\.000001$": "Must be above 0",
     r"^Must be greater than": "Must be above",
     r"^Must be less than": "Must be below",
     r"(?<=at most )\d{5,}$|(?<=at least -)\d{5,}$": lambda digits: f"{int(digits[0]):,}",

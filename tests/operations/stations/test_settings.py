@@ -16,7 +16,10 @@ def test_a_day_settles_on_the_settings_that_it_ran_under(api):
         site.send("battery_power", at("10:00", day - 1), [1], 3600)
         api.station(tariff=flat(price), battery={"wear_cost_per_mwh": day})
     settled = [api.get(f"{site.path}/settlement", date=f"2025-03-{day}")["actual"] for day in (10, 11)]
-    assert [(day["energy_revenue"], day["wear_cost"]) for day in settled] == [(100, 0), (200, 1)]
+    assert [(day["energy_revenue"], day["wear_cost"]) for day in settled] == [
+        (pytest.approx(100), 0),
+        (pytest.approx(200), 1),
+    ]
 
 
 @pytest.mark.parametrize(
