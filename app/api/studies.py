@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
-from pydantic import SkipValidation
+from pydantic import WrapValidator
 
 from app.api.job_answers import TheJobStart
 from app.api.routing import TheContext, api_router
@@ -12,6 +12,9 @@ from app.engines.studies.study import Study
 from app.operations.jobs.studies import start_study
 from app.schema import Schema
 from app.store.jobs import Job
+
+# Unlike `SkipValidation`, this keeps the case's name in the schema, which generated clients use.
+_AS_SENT = WrapValidator(lambda case, _: case)
 
 
 class StudyKind(Schema):
@@ -44,7 +47,7 @@ def _add_route(router: APIRouter, study: Study[Any, Any]) -> None:
 
     example = study.example().model_dump(mode="json", exclude_unset=True)
     # The type is for the schema. The case arrives as it was sent, and the operation checks it.
-    start_case.__annotations__["case"] = Annotated[study.case_type, SkipValidation, Body(examples=[example])]
+    start_case.__annotations__["case"] = Annotated[study.case_type, _AS_SENT, Body(examples=[example])]
     router.add_api_route(
         f"/studies/{study.name}",
         start_case,

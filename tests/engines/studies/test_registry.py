@@ -88,9 +88,7 @@ def test_a_new_study_runs_on_the_command_line(tmp_path, with_line_loss):
 
 
 @pytest.mark.slow
-def test_a_new_study_has_a_route_an_openapi_entry_downloads_and_a_page(tmp_path, with_line_loss, monkeypatch):
-    # A solver process also looks for `app` in the working directory.
-    monkeypatch.chdir(tmp_path)
+def test_a_new_study_has_a_route_an_openapi_entry_downloads_and_a_page(tmp_path, with_line_loss):
     with server_process(tmp_path, **with_line_loss) as (api, _, _):
         http = api.http
         assert "LossCase" in str(http.get("/openapi.json").json()["paths"]["/api/v1/studies/line-loss"])
