@@ -1,7 +1,7 @@
 """Time-of-use prices by the local wall clock."""
 
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from typing import Annotated
 
 import numpy as np
@@ -45,7 +45,7 @@ Tariff = Annotated[list[TariffPeriod], AfterValidator(_without_overlap)]
 
 def tariff_prices(periods: Sequence[TariffPeriod], grid: TimeGrid, zone: tzinfo) -> Floats:
     """The mean price of each step, or NaN where the periods leave part of it open."""
-    starts = (grid.time(index).astimezone(zone) for index in range(grid.count))
+    starts = (datetime.fromtimestamp(second, zone) for second in (grid.edges_ms[:-1] // 1000).tolist())
     first_minutes = np.array([start.hour * 60 + start.minute for start in starts], dtype=np.int64)
     minutes = first_minutes[:, None] + np.arange(grid.step_seconds // 60)
     return np.asarray(_price_by_minute(periods)[minutes % _DAY_MINUTES].mean(axis=1).round(9))

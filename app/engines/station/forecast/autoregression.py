@@ -1,5 +1,6 @@
 """An autoregressive model of the frequency integral (Hu 2024, Eq. 6), fitted around gaps."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,15 +35,18 @@ class Autoregression:
         state, covariance = np.zeros(self.order), np.zeros((self.order, self.order))
         known = np.flatnonzero(~np.isnan(history))
         recent = history[max(0, known[-1] - 4 * self.order) :] if known.size else history
-        mean, variance = [], []
-        for value in np.concatenate([recent, np.full(steps, np.nan)]):
+        for value in recent.tolist():
             state, covariance = transition @ state, transition @ covariance @ transition.T
             covariance[0, 0] += self.sigma**2
-            if not np.isnan(value):
+            if not math.isnan(value):
                 state[0], covariance[0], covariance[:, 0] = value, 0.0, 0.0
-            mean.append(state[0])
-            variance.append(covariance[0, 0])
-        return np.array(mean[-steps:]), np.sqrt(np.maximum(variance[-steps:], 0.0))
+        # Row k says how the value k steps ahead depends on the present state.
+        ahead, power = np.eye(1, self.order), transition
+        while len(ahead) <= steps:
+            ahead, power = np.vstack([ahead, ahead @ power]), power @ power
+        of_state, of_errors = ahead[1 : steps + 1], ahead[:steps, 0]
+        variance = ((of_state @ covariance) * of_state).sum(axis=1) + self.sigma**2 * np.cumsum(of_errors**2)
+        return of_state @ state, np.sqrt(np.maximum(variance, 0.0))
 
 
 def fit(history: Floats) -> Autoregression:
