@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyomo.core import ConcreteModel, Constraint, Var
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array
 
 from app.engines.solver.highs import Options, Outcome, Values, solve_program
 from app.engines.solver.program import Program
@@ -157,5 +156,8 @@ class Template(Generic[Data]):
             yield self._column_of[id(variable)], self._inputs[id(placeholder)], coefficient
 
     def _linear_map(self, terms: list[_Term], count: int) -> Any:
+        # Once SciPy is imported, Pyomo loads much more of it. A process that never solves is spared that.
+        from scipy.sparse import csr_array
+
         targets, placeholders, coefficients = zip(*terms, strict=True)
         return csr_array((coefficients, (targets, placeholders)), shape=(count, len(self._inputs) + 1))

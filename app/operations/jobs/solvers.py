@@ -30,7 +30,12 @@ logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
 _TEST_DEADLINE_S = 20
-_PRELOAD = [__name__, "app.engines.studies.registry", "app.engines.station.scheduling.planner"]
+_PRELOAD = [
+    __name__,
+    "app.engines.studies.registry",
+    "app.engines.station.scheduling.planner",
+    "scipy.sparse",
+]
 
 _Case = TypeVar("_Case")
 _Result = TypeVar("_Result")
