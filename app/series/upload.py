@@ -1,13 +1,12 @@
 """A series as it arrives: the two JSON forms, and the arrays that every reader produces."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from app.errors import InvalidInput
@@ -71,18 +70,7 @@ class FileReading(Schema):
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Each field that is an array has an entry for each row."""
-
-    def where(self, keep: NDArray[np.bool_]) -> Self:
-        if keep.all():
-            return self
-        given = {one.name: getattr(self, one.name) for one in fields(self)}
-        return replace(self, **{name: v[keep] for name, v in given.items() if isinstance(v, np.ndarray)})
-
-
-@dataclass(frozen=True)
-class Upload(Columns):
+class Upload:
     """Times in any order, and values in the sender's unit with NaN where one is missing."""
 
     time: Ints

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from app.series.files.cut_off import cut_line
 from app.series.files.numbers import is_number
 from app.series.files.reading import Reading
-from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, EvenChunk, Row, Sheet, too_large, unreadable
+from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, Row, Sheet, chunked, too_large, unreadable
 from app.series.files.stamps import stamp_form
+from app.series.upload import quoted
 
 SEPARATORS = ("\t", ";", "|", ",", "\uff0c", "\uff1b")
 _ALIGNED, _SPACE = "  ", " "
@@ -21,7 +21,8 @@ _SPLIT = {
     _SPACE: re.compile(r"\s+(?![\s\[(]|[AP]M\b|[+-]\d\d:\d\d)"),
 }
 _DATED_LINE = re.compile(r'[\r\n]"?\d+[-/.]\d+[-/.]\d+')
-_SAMPLE_CHARACTERS, _BLOCK_CHARACTERS = 1 << 20, 1 << 19
+_FIGURES = re.compile(r"\d[-+\d.,:/ TZ]*")
+_SAMPLE_CHARACTERS, _BLOCK_CHARACTERS, _TAIL_BYTES = 1 << 20, 1 << 19, 1 << 16
 
 
 def read_delimited(content: bytes, encoding: str, reading: Reading, separator: str | None = None) -> Sheet:
@@ -34,7 +35,12 @@ def read_delimited(content: bytes, encoding: str, reading: Reading, separator: s
     start = lines().read(_SAMPLE_CHARACTERS).splitlines()
     separator = separator or _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
     named = {"encoding": encoding, "separator": _SPACE if separator in _SPLIT else separator}
-    if cut := cut_line(content, encoding, lambda line: _split(line, separator), reading):
+    if cut := _cut_line(content, encoding, separator):
+        # A download broke off, and 15 may be what is left of 153.25. Even a short log loses only that row.
+        reading.cut_row = f"The last row, {quoted(cut)}, is not complete, so the file seems to be cut off."
+        if not reading.is_log:
+            advice = "Fetch it again. If the row is whole, end it with a line break."
+            raise unreadable(f"{reading.cut_row} {advice}")
         content, encoding = content.decode(encoding, "replace").removesuffix(cut).encode(), "utf-8"
     if separator in _SPLIT:
         rows = ((number, _split(line, separator)) for number, line in enumerate(lines(), 1))
@@ -62,6 +68,24 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
+def _cut_line(content: bytes, encoding: str, separator: str) -> str | None:
+    """The last line, if it is data with no line break, and lacks a cell or a closing quotation mark."""
+    # The first bytes tell the byte order, and a character has up to four.
+    tail = content[:4] + content[max((len(content) - _TAIL_BYTES) // 4 * 4, 4) :]
+    *lines, last = re.split("[\r\n]", tail.decode(encoding, "replace"))
+    before = [_split(line, separator) for line in [line for line in lines if line.strip()][-5:]]
+    if not before or not (cells := _split(last, separator)):
+        return None
+    is_data = any(
+        stamp_form(text).is_written and stamp_form(above).is_written
+        for text, above in zip(cells[:12], before[-1], strict=False)
+    ) or all(_FIGURES.fullmatch(row[0]) for row in (cells, before[-1]))
+    # A title may be among the rows before, and is shorter than they are.
+    rows = [row for row in before if any(map(_FIGURES.match, row))] or before
+    is_short = len(cells) < min(map(len, rows)) or (last.count('"') % 2 and cells[-1][:1].isdigit())
+    return last if is_data and is_short else None
+
+
 class _Records:
     def __init__(self, text: io.TextIOWrapper, separator: str) -> None:
         self.text, self._separator, self._lines_read = text, separator, 0
@@ -81,14 +105,14 @@ class _Records:
     def chunks(self) -> Iterator[Chunk]:
         while block := self.text.read(_BLOCK_CHARACTERS) + self.text.readline():
             if chunk := self._even(block):
-                self._lines_read += len(chunk)
+                self._lines_read += len(chunk.numbers)
                 yield chunk
             else:
                 # A quoted cell may run on past the block.
                 lines = io.StringIO(block, newline="").readlines()
-                yield Chunk(list(self.rows(chain(lines, self.text), self._lines_read + len(lines))))
+                yield from chunked(self.rows(chain(lines, self.text), self._lines_read + len(lines)))
 
-    def _even(self, block: str) -> EvenChunk | None:
+    def _even(self, block: str) -> Chunk | None:
         """The usual block has rows of one width and no separator in quotes, so one split does for it."""
         separator = self._separator
         text = block.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n") + "\n"
@@ -103,5 +127,5 @@ class _Records:
         cells = text[1:-1].split(separator)
         if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\n") != count:
             return None
-        del cells[width :: width + 1]
-        return EvenChunk(cells, width, self._lines_read + 1)
+        numbers = range(self._lines_read + 1, self._lines_read + 1 + count)
+        return Chunk(numbers, [cells[index :: width + 1] for index in range(width)])

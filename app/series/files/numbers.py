@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.series.files.shapes import LONGEST, Characters, by_shape, integers, shape_of
+from app.series.files.shapes import LONGEST, by_shape, floats, shape_of
 from app.series.files.unit_names import is_unit
-from app.series.grid import Floats
+from app.series.grid import Floats, Mask
 
 _MISSING = re.compile(
     r"[-_.*?/\\#x]*|-?nan|nat|null|\\n|none|nil|<na>|n[./]?\s?[acdev]\.?|k\.\s?a\.|undefined|missing|unknown|"
@@ -32,32 +31,23 @@ _WITH_MARK = {
 _WRAPPING = " \t\r\n\"'=\x1a"
 
 
-@dataclass(frozen=True)
-class _Form:
-    kept: dict[str, tuple[int, ...]]
-    """For each decimal mark that fits, the positions of the characters that make up the number."""
-    negative: bool
+class _Form(NamedTuple):
+    places: dict[str, tuple[int, ...]]
+    """For each decimal mark that fits, the places of the characters that make up the number."""
+    sign: int
     unit: str
     grouped: str
     """The decimal mark under which the number has thousands marks, so cannot start with 0."""
-    is_exact: bool
-    """It has an exponent, which leaves no doubt about its mark and says nothing about other cells'."""
 
 
-@dataclass(frozen=True)
-class Numbers:
-    """Cells read both ways. NaN marks a cell that is missing or cannot be read that way."""
-
+class Numbers(NamedTuple):
     values: Floats
-    """Two columns: with a decimal point, and with a comma."""
-    is_text: NDArray[np.bool_]
+    """Two columns: read with a decimal point, and with a comma. NaN if a cell cannot be read that way."""
+    is_number: Mask
+    is_text: Mask
     """Neither a number nor a mark for a missing one."""
     units: dict[str, int]
     """Each unit or currency that is written in the cells, and the first position that has it."""
-
-    @property
-    def is_number(self) -> NDArray[np.bool_]:
-        return np.asarray(~np.isnan(self.values[:, 0]) | ~np.isnan(self.values[:, 1]))
 
 
 def is_number(text: str) -> bool:
@@ -69,35 +59,20 @@ def is_missing(text: str) -> bool:
 
 
 def read_numbers(cells: Sequence[str]) -> Numbers:
-    both = np.full((len(cells), 2), np.nan)
-    readings = dict(zip(_WITH_MARK, both.T, strict=True))
-    is_text, units = np.zeros(len(cells), bool), dict[str, int]()
+    both, is_filled, units = np.full((len(cells), 2), np.nan), np.ones(len(cells), bool), dict[str, int]()
     for shape, positions, characters in by_shape(cells):
         if (form := _form(shape)) is None:
-            is_text[positions] = not is_missing(shape)
+            is_filled[positions] = not is_missing(shape)
             continue
-        for mark, kept in form.kept.items():
-            values = _floats(characters[:, kept]) * (-1 if form.negative else 1)
+        for mark, places in form.places.items():
+            values = floats(characters[:, places]) * form.sign + 0.0
             if mark == form.grouped:
-                values[characters[:, kept[0]] == ord("0")] = np.nan
-            for target in readings if form.is_exact else mark:
-                readings[target][positions] = np.where(np.abs(values) <= 1e15, values + 0.0, np.nan)
-        is_text[positions] = np.isnan(readings["."][positions]) & np.isnan(readings[","][positions])
+                values[characters[:, places[0]] == ord("0")] = np.nan
+            both[positions, ".,".index(mark)] = np.where(np.abs(values) <= 1e15, values, np.nan)
         if form.unit:
             units.setdefault(form.unit, int(positions[0]))
-    return Numbers(both, is_text, units)
-
-
-def _floats(characters: Characters) -> Floats:
-    is_digit = (characters[0] >= ord("0")) & (characters[0] <= ord("9"))
-    if is_digit.sum() <= 15 and not (characters[0] > ord("9")).any():
-        # Both numbers are exact, so their quotient is the one that parsing would give, and much sooner.
-        decimals = 0 if is_digit.all() else len(is_digit) - 1 - int(np.argmin(is_digit))
-        return np.asarray(integers(characters[:, is_digit], (0, int(is_digit.sum()))) / 10.0**decimals)
-    text = characters.copy()
-    text[text == ord(",")] = ord(".")
-    with np.errstate(over="ignore"):
-        return text.view(f"S{text.shape[1]}").ravel().astype(np.float64)
+    is_read = ~np.isnan(np.fmin(*both.T))
+    return Numbers(both, is_read, is_filled & ~is_read, units)
 
 
 @lru_cache(maxsize=4096)
@@ -111,14 +86,17 @@ def _form(shape: str) -> _Form | None:
     unit = re.sub(r"[-+()]" if bracketed else r"[-+]", "", around).strip(_WRAPPING)
     if signs > 1 or (unit and not is_unit(unit)):
         return None
-    digits, start = match["digits"], match.start("digits")
-    exponent = range(*match.span("exponent"))
-    kept, grouped = {}, ""
+    digits, exponent = match["digits"], range(*match.span("exponent"))
+    places, grouped = dict[str, tuple[int, ...]](), ""
     for mark, pattern in _WITH_MARK.items():
         has_groups = bool(digits.replace(mark, "").strip("0"))
         if pattern.fullmatch(digits) and not (has_groups and exponent):
-            kept[mark] = (*(start + i for i, c in enumerate(digits) if c in ("0", mark)), *exponent)
+            kept = [
+                i for i, character in enumerate(digits, match.start("digits")) if character in ("0", mark)
+            ]
+            # An exponent leaves no doubt about its number's mark, and says nothing about other cells'.
+            places |= dict.fromkeys(_WITH_MARK if exponent else mark, (*kept, *exponent))
             grouped = mark if has_groups else grouped
-    if len(set(kept.values())) == 1 and len(kept) == 2:
-        return _Form({".": kept["."]}, signs == 1, unit, "", is_exact=True)
-    return _Form(kept, signs == 1, unit, grouped, is_exact=bool(exponent)) if kept else None
+    # Spaces part thousands under either mark, so a leading 0 does not tell the marks apart.
+    grouped = "" if places.get(".") == places.get(",") else grouped
+    return _Form(places, -1 if signs else 1, unit, grouped) if places else None

@@ -1,33 +1,33 @@
 """From a file's bytes to an upload."""
 
 import re
-from dataclasses import replace
-
-import numpy as np
 
 from app.errors import InvalidInput
+from app.series.files import values
 from app.series.files.archive import unzipped
-from app.series.files.columns import choose_values, folded, matching
+from app.series.files.columns import ValueColumns
 from app.series.files.dates import resolve_days
 from app.series.files.delimited import read_delimited
 from app.series.files.e_format import is_e_file, read_e_file
 from app.series.files.encoding import detect_encoding
-from app.series.files.frame import Frame, find_frame
+from app.series.files.frame import Frame, matching
+from app.series.files.header import find_frame
 from app.series.files.json_tables import read_json
 from app.series.files.markup import read_markup
+from app.series.files.numbers import is_number
 from app.series.files.options import FileOptions
 from app.series.files.reading import Reading
-from app.series.files.repeats import first_of_each_time
-from app.series.files.scan import scan
+from app.series.files.repeats import check_repeats
+from app.series.files.scan import Scan
 from app.series.files.sheet import Sheet, unreadable
+from app.series.files.stamps import stamp_form
 from app.series.files.time_columns import choose_times, require_date
-from app.series.files.timeline import Timeline, build_timeline
-from app.series.files.values import check_quantity, choose_decimal, choose_unit, with_sign, without_codes
+from app.series.files.timeline import resolve_times
 from app.series.files.wide import lengthened
+from app.series.files.words import folded
 from app.series.files.workbook import is_workbook, read_workbook
-from app.series.intake import Expectation, usual_spacing
-from app.series.units import conversion
-from app.series.upload import FileReading, Upload, ask, listed, quoted
+from app.series.intake import Expectation
+from app.series.upload import MARKS, FileReading, Upload, ask, listed, quoted
 
 _JSON_START = re.compile(r'\{|\[\s*(?:[\[{\]"]|[-\d.]+\s*[,\]])')
 _MARKUP_START = re.compile(
@@ -47,48 +47,42 @@ def read_file(
 
 def read_sheets(sheets: list[Sheet], reading: Reading) -> Upload:
     frame = lengthened(_choose_frame(sheets, reading))
-    times = choose_times(frame, reading)
+    times = choose_times(frame)
     require_date(frame, times)
-    columns = choose_values(frame, times.taken, times.every, reading)
-    time_name = ", ".join(filter(None, (frame.names[i] for i in times.start))) or frame.name(times.start[0])
-    rows, days = resolve_days(scan(frame, times, columns, reading), time_name, reading)
-    skipped_rows = rows.skipped + (0 if frame.sheet.format == "json" else len(frame.titles))
-    # A note below the table says as much as one above it.
-    frame = replace(frame, titles=[*frame.titles, *rows.footers])
-    timeline = build_timeline(frame, times, rows, days, reading)
-    unit = choose_unit(frame, columns, rows, reading)
-    check_quantity(columns, reading)
-    plausible = _plausible(unit, timeline, reading.expected)
-    decimal = choose_decimal(frame, columns, rows, unit, plausible, reading)
-    mark, sheet = int(decimal == "comma"), frame.sheet
-    values = without_codes(np.ascontiguousarray(rows.values[:, mark]), plausible, reading)
-    keep = timeline.keep & (~np.isnan(rows.values[:, mark]) | ~rows.has_value)
-    upload = Upload(
-        timeline.time,
-        with_sign(values, frame, columns, reading),
-        step_ms=timeline.step_ms,
-        sigma=None if rows.sigma is None else rows.sigma[:, mark],
+    scan = Scan(frame, times, ValueColumns(frame, times.taken))
+    resolve_days(scan)
+    resolve_times(scan)
+    unit = values.choose_unit(scan)
+    values.check_quantity(scan)
+    mark = MARKS.index(values.choose_decimal(scan, unit))
+    scan.value = values.with_sign(scan, values.without_codes(scan, scan.values[:, mark].copy(), unit))
+    check_repeats(scan)
+    return Upload(
+        scan.time,
+        scan.value,
+        step_ms=scan.step_ms,
+        sigma=None if scan.sigma is None else scan.sigma[:, mark],
         unit=unit,
         issued_at=reading.options.issued_at,
-        timezone=timeline.timezone,
-        column=frame.name(columns.value),
-        duration=timeline.duration,
-        issued=timeline.issued,
+        timezone=scan.timezone,
+        column=scan.columns.value.name,
+        warnings=reading.notices(),
+        duration=scan.duration,
+        issued=scan.issued,
+        rejected=reading.rejected,
         file=FileReading(
-            format=sheet.format,
-            encoding=sheet.encoding,
-            separator=sheet.separator,
-            sheet=sheet.name,
-            time_column=time_name,
-            issue_column=", ".join(map(frame.name, times.issue)) or None,
-            date_order=days.order,
-            decimal=decimal,
-            label=timeline.label,
-            skipped_rows=skipped_rows,
+            format=frame.sheet.format,
+            encoding=frame.sheet.encoding,
+            separator=frame.sheet.separator,
+            sheet=frame.sheet.name,
+            time_column=", ".join(c.header for c in times.start if c.header) or times.start[0].name,
+            issue_column=", ".join(c.name for c in times.issue) or None,
+            date_order=scan.date_order,
+            decimal=MARKS[mark],
+            label=scan.label,
+            skipped_rows=scan.others.count + (0 if frame.sheet.format == "json" else len(frame.titles)),
         ),
-    ).where(keep)
-    upload = upload.where(first_of_each_time(upload, rows.where(keep), frame, times, columns, reading))
-    return replace(upload, warnings=reading.notices(), rejected=reading.rejected)
+    )
 
 
 def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:
@@ -129,16 +123,19 @@ def _choose_frame(sheets: list[Sheet], reading: Reading) -> Frame:
     frames = [frame for sheet in sheets if (frame := find_frame(sheet, reading))]
     if not frames:
         raise _no_table(sheets)
-    if len(frames) > 1:
-        # A cover sheet often has a date or two, and no series.
-        frames = [frame for frame in frames if frame.holds_series()] or frames
+    # A cover sheet often has a date or two, and no series.
+    frames = [frame for frame in frames if any(_is_data(cells) for _, cells in frame.sample[:50])] or frames
     if wanted := reading.options.column:
-        frames = [frame for frame in frames if matching(wanted, frame.named())] or frames
+        frames = [frame for frame in frames if matching(wanted, frame.columns)] or frames
     if len(frames) > 1:
         raise ask(
             "ambiguous_sheet", "Several sheets hold times.", "sheet", (f.sheet.name or "" for f in frames)
         )
     return frames[0]
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) and any(stamp_form(text).is_time for text in cells)
 
 
 def _no_table(sheets: list[Sheet]) -> InvalidInput:
@@ -151,14 +148,3 @@ def _no_table(sheets: list[Sheet]) -> InvalidInput:
     return unreadable(
         f"No column of times such as 2025-01-31 10:15 was found. Row {number} holds {listed(cells, 5)}."
     )
-
-
-def _plausible(unit: str | None, timeline: Timeline, expected: Expectation | None) -> tuple[float, float]:
-    """The expected range, in the file's unit."""
-    if expected is None:
-        return -np.inf, np.inf
-    convert = conversion(expected.kind, unit, expected.currency)
-    scale = convert.divisor
-    if convert.energy_per_step:
-        scale *= (timeline.step_ms or usual_spacing(timeline.time) or 3.6e6) / 3.6e6
-    return expected.lowest * scale, expected.highest * scale

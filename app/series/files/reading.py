@@ -37,9 +37,14 @@ class Reading:
         """A measurement that is left out is only a gap. Any other kind is all or nothing."""
         return self.kind is not None and self.kind.is_measured
 
-    def warn(self, code: str, detail: str) -> None:
-        """The first warning of each code is kept."""
-        self.warnings.setdefault(code, Notice(code=code, detail=detail))
+    @property
+    def is_forecast(self) -> bool:
+        return self.kind is not None and self.kind.endswith("forecast")
+
+    def warn(self, code: str, detail: str, setting: str = "") -> None:
+        """The first warning of each code is kept. `setting` is the parameter that settles the doubt."""
+        advice = setting and f" Set {setting} if that is wrong."
+        self.warnings.setdefault(code, Notice(code=code, detail=detail + advice))
 
     def can_spare(self, count: int) -> bool:
         return self.is_log and self.bad_rows + count <= BAD_SHARE * (self.good_rows + self.bad_rows)

@@ -3,14 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import chain
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from app.schema import Notice
 from app.series.files.archive import unzipped
-from app.series.files.columns import folded
 from app.series.files.delimited import SEPARATORS, read_delimited
 from app.series.files.encoding import other_readings
 from app.series.files.numbers import read_numbers
@@ -19,6 +18,7 @@ from app.series.files.reader import no_such_sheet, open_sheets
 from app.series.files.reading import Reading
 from app.series.files.shapes import plain
 from app.series.files.sheet import Row, Sheet, unreadable
+from app.series.files.words import folded
 from app.series.files.workbook import NO_VALUE, is_workbook, with_errors_as_text
 from app.series.upload import MARKS, Upload, ask, quoted
 
@@ -108,7 +108,7 @@ def _header_place(sheet: Sheet, key: str) -> int | None:
 def _rows(sheet: Sheet, top: int) -> dict[int, dict[str, str]]:
     """The rows below the header, without the columns of remarks."""
     header, rows = _header(sheet.head[top]), {}
-    for number, cells in chain(sheet.head[top + 1 :], chain.from_iterable(sheet.rest)):
+    for number, cells in islice(sheet.rows(), top + 1, None):
         filled = {place: text.strip() for place, text in enumerate(cells) if text.strip()}
         for place in filled.keys() - header.keys():
             raise unreadable(f"Row {number}: {quoted(filled[place])} is in a column with no header.")

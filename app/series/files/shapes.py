@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from app.series.grid import Ints
+from app.series.grid import Floats, Ints
 
 Characters = NDArray[np.uint8]
 """A row for each cell and a byte for each character."""
@@ -56,9 +56,22 @@ def by_shape(cells: Sequence[str]) -> Iterator[tuple[str, Ints, Characters]]:
         yield kept, positions, characters[starts[positions, None] + np.arange(len(kept))]
 
 
-def integers(characters: Characters, span: tuple[int, int]) -> Ints:
-    """The number in a span of digits. An empty span is 0."""
-    total = np.zeros(len(characters), np.int64)
-    for position in range(*span):
-        total = total * 10 + (characters[:, position] - 48)
+def integers(digits: Characters) -> Ints:
+    """With no digits, 0."""
+    total = np.zeros(len(digits), np.int64)
+    for place in digits.T:
+        total = total * 10 + (place - 48)
     return total
+
+
+def floats(characters: Characters) -> Floats:
+    """Of digits, with at most a decimal mark and an exponent."""
+    is_digit = (characters[0] >= ord("0")) & (characters[0] <= ord("9"))
+    if is_digit.sum() <= 15 and not (characters[0] > ord("9")).any():
+        # Both numbers are exact, so their quotient is the one that parsing would give, and much sooner.
+        decimals = 0 if is_digit.all() else len(is_digit) - 1 - int(np.argmin(is_digit))
+        return np.asarray(integers(characters[:, is_digit]) / 10.0**decimals)
+    text = characters.copy()
+    text[text == ord(",")] = ord(".")
+    with np.errstate(over="ignore"):
+        return text.view(f"S{text.shape[1]}").ravel().astype(np.float64)

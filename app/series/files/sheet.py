@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, zip_longest
 
 from app.errors import InvalidInput, TooLarge
 from app.series.upload import MAX_VALUES, FileFormat
@@ -19,46 +19,33 @@ Row = tuple[int, list[str]]
 """The number that an editor shows for a row, and its cells."""
 
 
+@dataclass(frozen=True)
 class Chunk:
-    """Consecutive rows."""
+    """Consecutive rows, by column. That spares the making of millions of small lists."""
 
-    def __init__(self, rows: list[Row]) -> None:
-        self._rows = rows
-        self.numbers: Sequence[int] = [number for number, _ in rows]
-        self.width = max((len(cells) for _, cells in rows), default=0)
+    numbers: Sequence[int]
+    columns: Sequence[Sequence[str]]
 
-    def __len__(self) -> int:
-        return len(self.numbers)
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Chunk":
+        return cls([number for number, _ in rows], list(zip_longest(*(row[1] for row in rows), fillvalue="")))
 
-    def __getitem__(self, position: int) -> Row:
-        return self._rows[position]
+    def column(self, index: int) -> Sequence[str]:
+        return self.columns[index] if index < len(self.columns) else [""] * len(self.numbers)
 
-    def __iter__(self) -> Iterator[Row]:
-        return map(self.__getitem__, range(len(self)))
-
-    def column(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self._rows]
+    def rows(self, positions: Iterable[int] | None = None) -> Iterator[Row]:
+        for position in range(len(self.numbers)) if positions is None else positions:
+            yield self.numbers[position], [column[position] for column in self.columns]
 
 
-class EvenChunk(Chunk):
-    """Rows of one width in a single list, which spares the making of millions of small ones."""
-
-    def __init__(self, cells: list[str], width: int, first_number: int) -> None:
-        self._cells, self.width = cells, width
-        self.numbers = range(first_number, first_number + len(cells) // width)
-
-    def __getitem__(self, position: int) -> Row:
-        return self.numbers[position], self._cells[position * self.width : (position + 1) * self.width]
-
-    def column(self, column: int) -> list[str]:
-        return self._cells[column :: self.width] if column < self.width else [""] * len(self)
-
-
-def chunked(rows: Iterator[Row]) -> Iterator[Chunk]:
-    size = 100
-    while chunk := Chunk(list(islice(rows, size))):
-        yield chunk
-        size = max(_CHUNK_CELLS // max(chunk.width, 3), 10)
+def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:
+    held, width = list[Row](), 3
+    for row in rows:
+        if len(held) * (width := max(width, len(row[1]))) > _CHUNK_CELLS:
+            yield Chunk.of(held)
+            held, width = [], max(3, len(row[1]))
+        held.append(row)
+    yield Chunk.of(held)
 
 
 @dataclass(frozen=True)
@@ -76,6 +63,10 @@ class Sheet:
         rest = iter(rows)
         filled = (row for row in map(_trimmed, rest) if row[1])
         return cls(file_format, list(islice(filled, HEAD_ROWS)), chunked(rest), **details)
+
+    def rows(self) -> Iterator[Row]:
+        """All of them, trimmed. They can be had only once."""
+        return chain(self.head, (_trimmed(row) for chunk in self.rest for row in chunk.rows()))
 
 
 def _trimmed(row: Row) -> Row:

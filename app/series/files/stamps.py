@@ -2,43 +2,40 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.series.files.shapes import Characters, by_shape, integers, plain, shape_of
-from app.series.files.stamp_patterns import DateForm, Pattern, parse_shape
-from app.series.grid import DAY_MS, Ints
+from app.series.files.shapes import Characters, by_shape, floats, integers, shape_of
+from app.series.files.stamp_patterns import MONTHS, Fields, parse_shape
+from app.series.files.zones import ABBREVIATIONS, STANDARD_TIME
+from app.series.grid import DAY_MS, Floats, Ints
 
+NO_DATE, YEAR_FIRST, OPEN_ORDER, DOTTED = range(4)
+"""The forms of a date. 01/02/2025 leaves its order open, and 01.02.2025 is nearly always day first."""
 NO_CLOCK, NO_OFFSET, NO_FOLD = -1, -32768, -1
 _SPREADSHEET_1970 = 25569
 _NUMERIC = re.compile(
     r"[\s\"'=]*(?:/Date\()?(?P<whole>0+)(?:[.,](?P<part>0*))?(?P<power>[eE]\+?00?)?[\s\")/]*"
 )
+_COMPACT = {"year": slice(4), "month": slice(4, 6), "day": slice(6, 8)}
+_COMPACT |= {"hour": slice(8, 10), "minute": slice(10, 12), "second": slice(12, 14)}
 
 Stamps = NDArray[np.void]
-STAMP = np.dtype(
-    [
-        ("form", "i1"),
-        # The date's three numbers: year, month and day, or as they were written if their order is open.
-        ("date", "i2", 3),
-        ("clock", "i4"),
-        ("offset", "i2"),
-        # In the hour that autumn repeats: 0 for the first pass and 1 for the second.
-        ("fold", "i1"),
-    ]
-)
-_EMPTY = np.array((DateForm.NONE, (0, 0, 0), NO_CLOCK, NO_OFFSET, NO_FOLD), STAMP)
+_STAMP = np.dtype([("form", "i1"), ("date", "i2", 3), ("clock", "i4"), ("offset", "i2"), ("fold", "i1")])
+"""`date` is year, month and day, or the numbers as written if their order is open. `clock` is in milliseconds
+and `offset` in minutes. `fold` is 0 or 1 for the first or second pass of autumn's repeated hour."""
+_EMPTY = np.array((NO_DATE, (0, 0, 0), NO_CLOCK, NO_OFFSET, NO_FOLD), _STAMP)
 
 
-@dataclass(frozen=True)
-class StampForm:
+class StampForm(NamedTuple):
     has_date: bool = False
     has_clock: bool = False
     has_offset: bool = False
     is_interval: bool = False
+    is_written: bool = False
     is_numeric: bool = False
     """An epoch, a spreadsheet date or digits such as 20250131, any of which may be just a number."""
 
@@ -46,24 +43,18 @@ class StampForm:
     def is_time(self) -> bool:
         return self.has_date or self.has_clock
 
-    @property
-    def is_written(self) -> bool:
-        return self.is_time and not self.is_numeric
-
 
 @lru_cache(maxsize=8192)
 def stamp_form(text: str) -> StampForm:
     shape = shape_of(text)
-    if parts := parse_shape(shape):
-        first = parts[0]
-        return StampForm(
-            first.form != DateForm.NONE, first.hour is not None, first.zone is not None, len(parts) > 1
-        )
+    if times := parse_shape(shape):
+        fields = times[0]
+        has_offset = "sign" in fields or _word(shape, fields, "zone") in ABBREVIATIONS
+        return StampForm("day" in fields or "a" in fields, "hour" in fields, has_offset, len(times) > 1, True)
     if (match := _NUMERIC.fullmatch(shape)) and (len(match["whole"]) in (5, *range(8, 20)) or "E" in shape):
-        stamp = read_stamps([plain(text)])[0]
-        if stamp["form"] != DateForm.NONE and 1990 <= stamp["date"][0] < 2100:
-            timed, zoned = stamp["clock"] != NO_CLOCK, stamp["offset"] != NO_OFFSET
-            return StampForm(True, bool(timed), bool(zoned), is_numeric=True)
+        _, date, clock, offset, _ = read_stamps([text])[0].item()
+        if 1990 <= date[0] < 2100:
+            return StampForm(True, clock != NO_CLOCK, offset != NO_OFFSET, is_numeric=True)
     return StampForm()
 
 
@@ -73,93 +64,82 @@ def read_stamps(cells: Sequence[str], *, part: int = 0) -> Stamps:
     numeric = {shape: match for shape, _, _ in groups if (match := _NUMERIC.fullmatch(shape))}
     decimals = max((len(match["part"] or "") for match in numeric.values()), default=0)
     for shape, positions, characters in groups:
-        if len(parts := parse_shape(shape)) > part:
-            stamps[positions] = _written(parts[part], characters)
+        if len(times := parse_shape(shape)) > part:
+            stamps[positions] = _written(shape, times[part], characters)
         elif shape in numeric and part == 0:
             stamps[positions] = _numeric(numeric[shape], characters, decimals)
     return stamps
 
 
-def _written(pattern: Pattern, characters: Characters) -> Stamps:
+def _word(shape: str, fields: Fields, *names: str) -> str:
+    return next((shape[fields[name]].upper() for name in names if name in fields), "")
+
+
+def _written(shape: str, fields: Fields, characters: Characters) -> Stamps:
+    def numbers(*names: str) -> list[Ints]:
+        return [integers(characters[:, fields.get(name, slice(0))]) for name in names]
+
     stamps = np.full(len(characters), _EMPTY)
-    valid = np.ones(len(characters), bool)
-    if pattern.date:
-        stamps["form"] = pattern.form
-        for place, field in enumerate(pattern.date):
-            stamps["date"][:, place] = field if isinstance(field, int) else integers(characters, field)
-        if pattern.form == DateForm.YMD:
-            stamps["date"][:, 0] += np.where(stamps["date"][:, 0] < 100, 2000, 0).astype(np.int16)
-    if pattern.hour:
-        hour, minute, second = (
-            integers(characters, s) for s in (pattern.hour, pattern.minute, pattern.second)
+    if mark := _word(shape, fields, "mark"):
+        stamps["form"], stamps["date"].T[:] = DOTTED if mark == "." else OPEN_ORDER, numbers("a", "b", "c")
+    elif "day" in fields:
+        year, month, day = numbers("year", "month", "day")
+        month += next(
+            (k for k, starts in enumerate(MONTHS, 1) if starts.match(_word(shape, fields, "name"))), 0
         )
-        if pattern.afternoon is not None:
-            hour = np.where(hour > 12, hour, hour % 12 + 12 * pattern.afternoon)
-        first, last = pattern.fraction
-        digits = min(last - first, 6)
-        milliseconds = np.rint(integers(characters, (first, first + digits)) * 10.0 ** (3 - digits))
+        stamps["form"], stamps["date"].T[:] = YEAR_FIRST, (year + 2000 * (year < 100), month, day)
+    hour, minute, second, fraction = numbers("hour", "minute", "second", "fraction")
+    if half := _word(shape, fields, "half", "half_first"):
+        hour = np.where(hour > 12, hour, hour % 12 + 12 * (half in ("P", "下午", "오후")))
+    if "hour" in fields:
+        milliseconds = np.rint(fraction * 10.0 ** (3 - len(_word(shape, fields, "fraction"))))
         stamps["clock"] = ((hour * 60 + minute) * 60 + second) * 1000 + milliseconds
-        valid &= (minute < 60) & (second < 60) & (stamps["clock"] <= DAY_MS)
-    if isinstance(pattern.zone, int):
-        stamps["offset"] = pattern.zone
-    elif pattern.zone:
-        sign, hours, minutes = pattern.zone
-        stamps["offset"] = sign * (integers(characters, hours) * 60 + integers(characters, minutes))
-        valid &= np.abs(stamps["offset"]) <= 14 * 60
-    if pattern.fold is not None:
-        stamps["fold"] = pattern.fold
-    stamps[~valid] = _EMPTY
+    is_faulty = (minute > 59) | (second > 59) | (stamps["clock"] > DAY_MS)
+    zone = _word(shape, fields, "zone")
+    stamps["offset"] = ABBREVIATIONS.get(zone, NO_OFFSET)
+    if sign := _word(shape, fields, "sign"):
+        hours, minutes = numbers("offset_hours", "offset_minutes")
+        stamps["offset"] = (hours * 60 + minutes) * (1 if sign == "+" else -1)
+        is_faulty |= hours * 60 + minutes > 14 * 60
+    if mark := zone if zone in (*STANDARD_TIME, "DST") else _word(shape, fields, "pass_first", "pass"):
+        stamps["fold"] = mark not in ("A", "DST")
+    stamps[is_faulty] = _EMPTY
     return stamps
 
 
 def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Stamps:
-    (first, last), stamps = match.span("whole"), np.full(len(characters), _EMPTY)
-    length = last - first
-    if length > 19:
+    digits, stamps = characters[:, slice(*match.span("whole"))], np.full(len(characters), _EMPTY)
+    if (length := digits.shape[1]) > 19:
         return stamps
     if length in (8, 10, 12, 14) and not match["power"]:
-        year, month, day, hour, minute, second = (
-            integers(characters, (min(first + start, last), min(first + end, last)))
-            for start, end in ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12), (12, 14))
-        )
+        year, month, day = (integers(digits[:, place]) for place in list(_COMPACT.values())[:3])
         # As epochs, digits that start with such a year would lie in 2033 or later.
         if length in (8, 14) or ((year >= 1990) & (year < 2100) & (month <= 12) & (day <= 31)).all():
-            stamps["form"], stamps["date"] = DateForm.YMD, np.stack([year, month, day], axis=1)
-            if length > 8:
-                stamps["clock"] = ((hour * 60 + minute) * 60 + second) * 1000
-                stamps[(minute > 59) | (second > 59) | (stamps["clock"] > DAY_MS)] = _EMPTY
-            return stamps
-    text = characters[:, first : max(last, match.end("part"), match.end("power"))].copy()
-    text[text == ord(",")] = ord(".")
-    number = text.view(f"S{text.shape[1]}").ravel().astype(np.float64)
+            return _written(
+                "", {name: place for name, place in _COMPACT.items() if place.stop <= length}, digits
+            )
+    number = floats(characters[:, match.start("whole") : max(map(match.end, ("whole", "part", "power")))])
     is_serial = (number >= _SPREADSHEET_1970) & (number < 110_000)
     is_epoch = (number >= 1e8) & (number < 7e18)
     epoch_ms = number / np.select([number < 1e11, number < 1e14, number < 1e17], [1e-3, 1, 1e3], 1e6)
-    moment = np.where(is_serial, _snapped((number - _SPREADSHEET_1970) * DAY_MS, decimals), np.rint(epoch_ms))
-    valid = (is_serial | is_epoch) & (moment < 7.3e12)
-    stamps[valid] = _from_ms(moment[valid].astype(np.int64))
-    stamps["offset"][valid & is_epoch] = 0
-    stamps["clock"][is_serial & (number % 1 == 0)] = NO_CLOCK
+    moment = np.where(is_serial, days_in_ms(number - _SPREADSHEET_1970, decimals), np.rint(epoch_ms))
+    is_valid = (is_serial | is_epoch) & (moment < 7.3e12)
+    time = np.where(is_valid, moment, 0).astype(np.int64)
+    days, months = (time.astype("M8[ms]").astype(unit) for unit in ("M8[D]", "M8[M]"))
+    year, month = np.divmod(months.astype(np.int64), 12)
+    stamps["form"], stamps["date"].T[:] = (
+        YEAR_FIRST,
+        (year + 1970, month + 1, (days - months).astype(int) + 1),
+    )
+    stamps["clock"] = np.where(is_serial & (number % 1 == 0), NO_CLOCK, time % DAY_MS)
+    stamps["offset"][is_epoch] = 0
+    stamps[~is_valid] = _EMPTY
     return stamps
 
 
-def day_fractions(days: NDArray[np.float64]) -> Ints:
-    """Clock times that a spreadsheet gives as fractions of a day."""
-    return np.asarray(_snapped(days * DAY_MS, 5), np.int64)
-
-
-def _snapped(milliseconds: NDArray[np.float64], decimals: int) -> NDArray[np.float64]:
-    """The roundest time that fits a count of days which was rounded to so many decimals."""
-    tolerance = max(0.51 * DAY_MS / 10.0 ** max(decimals, 3), 5)
+def days_in_ms(days: Floats, decimals: int) -> Floats:
+    """The roundest time that fits a spreadsheet's count of days, which was rounded to so many decimals."""
+    milliseconds, tolerance = days * DAY_MS, max(0.51 * DAY_MS / 10.0 ** max(decimals, 3), 5)
     minutes, seconds = (np.rint(milliseconds / unit) * unit for unit in (60_000, 1000))
     fits = [np.abs(rounded - milliseconds) <= tolerance for rounded in (minutes, seconds)]
     return np.select(fits, [minutes, seconds], np.rint(milliseconds))
-
-
-def _from_ms(moment: Ints) -> Stamps:
-    stamps, days = np.full(len(moment), _EMPTY), (moment // DAY_MS).astype("M8[D]")
-    months = days.astype("M8[M]")
-    count = months.astype(np.int64)
-    stamps["date"] = np.stack([count // 12 + 1970, count % 12 + 1, (days - months).astype(np.int64) + 1], 1)
-    stamps["form"], stamps["clock"] = DateForm.YMD, moment % DAY_MS
-    return stamps

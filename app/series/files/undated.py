@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from itertools import chain, pairwise
+from itertools import pairwise
 
 from app.series.files import words
-from app.series.files.frame import find_frame
+from app.series.files.header import find_frame
 from app.series.files.numbers import is_missing, is_number
 from app.series.files.options import FileOptions
 from app.series.files.reader import open_sheets, read_sheets
@@ -46,13 +46,13 @@ def _has_dates(sheet: Sheet, reading: Reading) -> bool:
     """Only the head is looked at, because the rest can be read only once."""
     if (frame := find_frame(replace(sheet, rest=iter(())), reading)) is None:
         return False
-    times = choose_times(lengthened(frame), reading)
+    times = choose_times(lengthened(frame))
     return bool(times.date or times.title_date)
 
 
 def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Sheet | None:
     """A row's time follows from its number, so that an empty row is a gap. Totals and notes get none."""
-    rows = [(number, [text.strip() for text in cells]) for number, cells in chain(sheet.head, *sheet.rest)]
+    rows = list(sheet.rows())
     data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
     if not data:
         return None

@@ -7,17 +7,13 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.series.files import words
-from app.series.files.columns import ValueColumns
-from app.series.files.frame import Frame
 from app.series.files.numbers import read_numbers
-from app.series.files.reading import Reading
 from app.series.files.scan import Scan
 from app.series.files.unit_names import NamedUnit, unit_in, units_in_titles
 from app.series.grid import Floats
-from app.series.intake import Expectation
+from app.series.intake import Expectation, usual_spacing
 from app.series.kinds import SeriesKind
 from app.series.units import (
-    Conversion,
     ask_unit,
     conversion,
     in_latin,
@@ -34,14 +30,13 @@ _DEAR = {"EUR", "GBP", "CHF", "USD", "CAD", "AUD", "NZD", "CNY"}
 """In these currencies, a usual price of over 2,000 per MWh suggests cents."""
 
 
-def choose_unit(frame: Frame, columns: ValueColumns, scan: Scan, reading: Reading) -> str | None:
-    expected, stated = reading.expected, reading.options.unit
-    named = _named_unit(frame, columns, scan, reading.kind)
+def choose_unit(scan: Scan) -> str | None:
+    expected, stated, named = scan.reading.expected, scan.options.unit, _named_unit(scan)
     if expected is None:
         return stated or named.text(bool(named.money))
     if stated:
-        return _stated_unit(stated, named, expected, reading)
-    kind, currency, name = expected.kind, expected.currency, quoted(" ".join(columns.texts))
+        return _stated_unit(scan, stated, named, expected)
+    kind, currency, name = expected.kind, expected.currency, quoted(" ".join(scan.columns.texts))
     unit, sizes = named.text(is_money(kind)), np.abs(np.fmin(*scan.values.T)[scan.has_value])
     doubt = named.doubt
     if kind is SeriesKind.SOC and unit == "%" and "%" not in scan.units and 0 < sizes.max(initial=0) <= 1:
@@ -55,16 +50,15 @@ def choose_unit(frame: Frame, columns: ValueColumns, scan: Scan, reading: Readin
         cause = f"The column {name} is in {unit}, which is no unit of {kind}. Check column."
         raise ask_unit("invalid_unit", cause, kind, currency)
     conversion(kind, unit, currency)
-    # The ranges of frequency and SOC leave room for only one unit.
-    if kind not in (SeriesKind.FREQUENCY, SeriesKind.SOC) and (
-        cause := _why_assumed(named, columns, sizes, expected)
-    ):
-        assumed = unit or stored_unit(kind, currency)
-        reading.warn("unit_assumed", f"{name} was read in {assumed}, but {cause}. Set unit if that is wrong.")
+    if cause := _why_assumed(named, scan.columns.value.name, sizes, expected):
+        detail = f"{name} was read in {unit or stored_unit(kind, currency)}, but {cause}."
+        scan.reading.warn("unit_assumed", detail, "unit")
     return unit
 
 
-def _why_assumed(named: NamedUnit, columns: ValueColumns, sizes: Floats, expected: Expectation) -> str:
+def _why_assumed(named: NamedUnit, header: str, sizes: Floats, expected: Expectation) -> str:
+    if expected.kind in (SeriesKind.FREQUENCY, SeriesKind.SOC):
+        return ""  # Their ranges leave room for only one unit.
     priced = is_money(expected.kind)
     if not named.measure or (priced and not named.money):
         return f"the file does not state its {'money' if named.measure else 'unit'}"
@@ -76,14 +70,14 @@ def _why_assumed(named: NamedUnit, columns: ValueColumns, sizes: Floats, expecte
     if priced:
         is_odd = expected.currency in _DEAR and np.median(sizes) > 2000
         return "the prices are high enough to be cents" if is_odd else ""
-    unknown = words.left_over(re.sub(r"(?i)[kMG]?Wh?\b", "", in_latin(columns.texts[0])), *words.ABOUT_VALUES)
+    unknown = words.left_over(re.sub(r"(?i)[kMG]?Wh?\b", "", in_latin(header)), *words.ABOUT_VALUES)
     is_small = unknown and 1000 * sizes.max() < expected.highest < 1e5
     return f"the values are very small, and {quoted(unknown[0])} may change the scale" if is_small else ""
 
 
-def _named_unit(frame: Frame, columns: ValueColumns, scan: Scan, kind: SeriesKind | None) -> NamedUnit:
+def _named_unit(scan: Scan) -> NamedUnit:
     """Cells, then the header, then the titles. A price's currency and its kWh may be in different ones."""
-    priced = kind is not None and is_money(kind)
+    priced = (kind := scan.reading.kind) is not None and is_money(kind)
     in_cells = {unit_in(text, priced): (text, row) for text, row in reversed(scan.units.items())}
     for part in ("measure", "money"):
         distinct = {name.lower(): place for unit, place in in_cells.items() if (name := getattr(unit, part))}
@@ -91,25 +85,23 @@ def _named_unit(frame: Frame, columns: ValueColumns, scan: Scan, kind: SeriesKin
             (one, first), (other, second) = sorted(distinct.values(), key=lambda place: place[1])[:2]
             detail = f"Row {first} is in {one} and row {second} in {other}. Use one unit."
             raise InvalidInput("invalid_unit", detail)
-    sources = [*in_cells, *(unit_in(text, priced) for text in columns.texts)]
-    titles = units_in_titles(frame.titles, kind) if kind else []
+    sources = [*in_cells, *(unit_in(text, priced) for text in scan.columns.texts)]
+    titles = units_in_titles(scan.titles, kind) if kind else []
     if not any(unit.measure for unit in sources):
         sources += titles
     else:
         # The column has a unit of its own, so a title may be about other columns.
         is_whole = any(unit.money for unit in sources)
         sources += [
-            NamedUnit(money=None if is_whole else unit.money, beside=unit.doubt and "a title")
-            for unit in titles
+            NamedUnit(money=None if is_whole else u.money, beside=u.doubt and "a title") for u in titles
         ]
     measures = list({unit.measure.lower(): unit.measure for unit in sources if unit.measure}.values())
     if len(measures) > 1:
         return NamedUnit(doubt=f"the file names both {measures[0]} and {measures[1]}")
     # A code says more than a sign.
     moneys = sorted((unit.money for unit in sources if unit.money), key=lambda money: money in "$¥€£")
-    doubt, beside = (
-        next(filter(None, (getattr(u, part) for u in sources)), None) for part in ("doubt", "beside")
-    )
+    doubt = next((unit.doubt for unit in sources if unit.doubt), None)
+    beside = next((unit.beside for unit in sources if unit.beside), None)
     named = NamedUnit(next(iter(measures), None), next(iter(moneys), None), doubt, beside)
     parts = [money for money in moneys if is_fraction_of_money(money)]
     if wholes := parts and [money for money in moneys if money not in parts]:
@@ -120,7 +112,7 @@ def _named_unit(frame: Frame, columns: ValueColumns, scan: Scan, kind: SeriesKin
     return named
 
 
-def _stated_unit(stated: str, named: NamedUnit, expected: Expectation, reading: Reading) -> str:
+def _stated_unit(scan: Scan, stated: str, named: NamedUnit, expected: Expectation) -> str:
     kind, currency, priced = expected.kind, expected.currency, is_money(expected.kind)
     asked = conversion(kind, stated, currency)
     if priced and named.money and re.fullmatch(r"(?i)(?:per|/|每)?[\s_]*[kMG]?Wh", in_latin(stated).strip()):
@@ -128,39 +120,40 @@ def _stated_unit(stated: str, named: NamedUnit, expected: Expectation, reading: 
         stated = f"{named.money}/{unit_in(stated, priced).measure or 'Wh'}"
         asked = conversion(kind, stated, currency)
     try:
-        said = conversion(kind, named.text(priced), currency)
+        differs = conversion(kind, named.text(priced), currency).scale != asked.scale and bool(named.measure)
     except InvalidInput:
-        said = Conversion(np.nan)
-    if np.isnan(said.divisor) or (named.measure and said.scale != asked.scale):
+        differs = True
+    if differs:
         in_file = named.text(priced) if named.measure else named.money
-        reading.warn("unit_overridden", f"The file says {in_file}, and was read in {stated} as you asked.")
+        scan.reading.warn(
+            "unit_overridden", f"The file says {in_file}, and was read in {stated} as you asked."
+        )
     return stated
 
 
-def check_quantity(columns: ValueColumns, reading: Reading) -> None:
+def check_quantity(scan: Scan) -> None:
     """Depth of discharge has the unit and the range of SOC, and reactive power is often headed MW."""
-    kind, name = reading.kind, columns.texts[0]
+    kind, column = scan.reading.kind, scan.columns.value
     if kind is SeriesKind.SOC:
-        is_named = words.QUANTITY[kind].occur_in(name)
-        is_other = not is_named and words.NOT_SOC.occur_in(name)
+        is_other = column.says(words.NOT_SOC) and not column.says(words.QUANTITY[kind])
     else:
-        is_other = kind is not None and words.NOT_ACTIVE_POWER.occur_in(name)
+        is_other = kind is not None and column.says(words.NOT_ACTIVE_POWER)
     if is_other:
-        detail = f"{quoted(name)} seems to be another quantity, and was read as it stands."
-        reading.warn("other_quantity", f"{detail} Check the series and the column.")
+        detail = f"{column} seems to be another quantity, and was read as it stands."
+        scan.reading.warn("other_quantity", f"{detail} Check the series and the column.")
 
 
-def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Reading) -> Floats:
+def with_sign(scan: Scan, values: Floats) -> Floats:
     """Discharge is positive, and publishers of battery power are divided on that."""
-    if reading.kind is not SeriesKind.BATTERY_POWER:
+    if scan.reading.kind is not SeriesKind.BATTERY_POWER:
         return values
-    if reading.options.positive:
-        return 0.0 - values if reading.options.positive == "charge" else values
-    name = " ".join(columns.texts)
+    if scan.options.positive:
+        return 0.0 - values if scan.options.positive == "charge" else values
+    name = " ".join(scan.columns.texts)
     bare = re.sub(r"(?i)[kMG]?Wh?\b|万?[千兆]?瓦时?", "", name.replace("_", " "))
     unknown = words.left_over(bare, words.BATTERY_POWER, words.CHARGING, words.DISCHARGING)
     charges = words.CHARGING.occur_in(bare)
-    remarks = [*frame.titles, *(text for i in columns.keys for text in set(frame.cells(i)))]
+    remarks = [*scan.titles, *(text for column in scan.columns.keys for text in column.distinct)]
     is_remarked = any(words.CHARGING.occur_in(text) or words.SIGN.occur_in(text) for text in remarks)
     is_plain = not (unknown or is_remarked or re.search(r"(?i)\+|- ?[=:)\]]|[(\[] ?-|\bin\b", bare))
     flips = is_plain and charges and not words.DISCHARGING.occur_in(bare) and not (values < 0).any()
@@ -169,7 +162,7 @@ def with_sign(values: Floats, frame: Frame, columns: ValueColumns, reading: Read
     if charges or not is_plain:
         meaning, other = ("charge", "discharge") if flips else ("discharge", "charge")
         detail = f"Positive values of {quoted(name)} were read as {meaning}."
-        reading.warn("sign_assumed", f"{detail} Set positive to {other} if that is wrong.")
+        scan.reading.warn("sign_assumed", detail, f"positive to {other}")
     return 0.0 - values if flips else values
 
 
@@ -189,75 +182,73 @@ def _stated_signs(texts: list[str]) -> set[str]:
     return positive
 
 
-def choose_decimal(
-    frame: Frame,
-    columns: ValueColumns,
-    scan: Scan,
-    unit: str | None,
-    plausible: tuple[float, float],
-    reading: Reading,
-) -> DecimalMark:
-    """`plausible` is the range that the values can have, in the file's unit."""
-    misfits = dict(zip(MARKS, (np.isnan(scan.values) & scan.has_value[:, None]).sum(axis=0), strict=True))
-    mark = reading.options.decimal or min(MARKS, key=misfits.__getitem__)
-    if misfits[mark]:
+def _plausible(scan: Scan, unit: str | None) -> tuple[float, float]:
+    """The expected range, in the file's unit."""
+    if (expected := scan.reading.expected) is None:
+        return -np.inf, np.inf
+    scale, is_energy = conversion(expected.kind, unit, expected.currency).scale
+    if is_energy:
+        scale *= (scan.step_ms or usual_spacing(scan.time) or 3.6e6) / 3.6e6
+    return expected.lowest * scale, expected.highest * scale
+
+
+def choose_decimal(scan: Scan, unit: str | None) -> DecimalMark:
+    """Rows of a log that do not fit the mark are left out."""
+    misfits = dict(zip(MARKS, np.isnan(scan.values.T) & scan.has_value, strict=True))
+    mark = scan.options.decimal or min(MARKS, key=lambda mark: misfits[mark].sum())
+    if misfits[mark].any():
         row, text = scan.examples[f"not {mark}"]
         fault = f"Row {row}: {quoted(text)} is not a number with a decimal {mark}."
-        if not reading.options.decimal:
+        if not scan.options.decimal:
             other = "comma" if mark == "point" else "point"
             fault += f" The mark is a {mark} in row {scan.examples[f'not {other}'][0]}."
-        reading.take_back(int(misfits[mark]), [fault])
-    if reading.options.decimal or any(misfits.values()) or "either" not in scan.examples:
+        scan.leave_out(misfits[mark], [fault])
+    if scan.options.decimal or any(map(np.any, misfits.values())) or "either" not in scan.examples:
         return mark
-    if settled := _mark_of_table(frame, columns, scan):
+    if settled := _mark_of_table(scan):
         return settled
-    row, text = scan.examples["either"]
+    (row, text), (lowest, highest) = scan.examples["either"], _plausible(scan, unit)
     both = scan.values[np.abs(np.diff(scan.values)[:, 0]) > 0]
-    fit = ((both >= plausible[0]) & (both <= plausible[1])).mean(axis=0)
+    fit = ((both >= lowest) & (both <= highest)).mean(axis=0)
     # A meter's running total has no range.
     may_be_total = "wh" in (unit or "").lower() and len(both) > 2 and (np.diff(both[:, 0]) >= 0).all()
     if fit.max() >= 0.9 and fit.min() <= 0.1 and not may_be_total:
-        detail = (
-            f"{quoted(text)} was read as {both[0, fit.argmax()]:g}, since the other reading is out of range."
+        detail = f"{quoted(text)} was read as {both[0, fit.argmax()]:g}"
+        scan.reading.warn(
+            "decimal_inferred", f"{detail}, since the other reading is out of range.", "decimal"
         )
-        reading.warn("decimal_inferred", f"{detail} Set decimal to change that.")
         return MARKS[fit.argmax()]
     cause = f"Row {row}: the mark in {quoted(text)} may be for decimals or for thousands."
     advice = f"Set decimal to point for {both[0, 0]:g}, or to comma for {both[0, 1]:g}."
     raise ask("ambiguous_decimal", cause, "decimal", MARKS, advice)
 
 
-def _mark_of_table(frame: Frame, columns: ValueColumns, scan: Scan) -> DecimalMark | None:
-    others = read_numbers([text for column in columns.other_numbers[:50] for text in frame.cells(column)])
-    needs_comma, needs_point = (np.isnan(values[others.is_number]).any() for values in others.values.T)
+def _mark_of_table(scan: Scan) -> DecimalMark | None:
+    others = read_numbers([text for column in scan.columns.other_numbers[:50] for text in column.cells])
+    needs_comma, needs_point = map(np.any, np.isnan(others.values[others.is_number].T))
     if needs_point != needs_comma:
         return "point" if needs_point else "comma"
-    point, comma = scan.values[scan.has_value].T
-    if (np.abs(point) > np.abs(comma)).any() or not (
-        frame.sheet.separator == "," or frame.sheet.format == "json"
-    ):
+    (point, comma), sheet = scan.values[scan.has_value].T, scan.frame.sheet
+    if (np.abs(point) > np.abs(comma)).any() or not (sheet.separator == "," or sheet.format == "json"):
         return None
     # Here a point is nearly always for decimals. But what writes 13.9 as 13.900 writes 200 as 200.000.
     is_padded = ((point != comma) & (comma % 10 == 0)).any()
     return None if is_padded and point[point == comma].any() else "point"
 
 
-def without_codes(values: Floats, plausible: tuple[float, float], reading: Reading) -> Floats:
+def without_codes(scan: Scan, values: Floats, unit: str | None) -> Floats:
     """Loggers write -9999 for a missing value. It counts as one where it cannot be a reading."""
-    is_code = np.isin(values, _MISSING_CODES)
-    if not is_code.any():
+    if not (is_code := np.isin(values, _MISSING_CODES)).any():
         return values
-    impossible = (values < plausible[0]) | (values > plausible[1])
+    lowest, highest = _plausible(scan, unit)
+    impossible = (values < lowest) | (values > highest)
     others = int((impossible & ~is_code).sum())
-    if (dropped := is_code & impossible).any() and (not others or reading.can_spare(others)):
-        detail = (
-            f"{dropped.sum()} values such as {values[dropped][0]:g} were taken as marks for a missing value."
+    is_dropped = (is_code & impossible).any() and (not others or scan.reading.can_spare(others))
+    if (codes := is_code & (impossible if is_dropped else values < -999)).any():
+        fate = (
+            "taken as marks for a missing value" if is_dropped else "kept. If they mean missing, empty them"
         )
-        reading.warn("missing_value_code", detail)
-        return np.where(dropped, np.nan, values)
-    if (kept := is_code & (values < -999)).any():
-        detail = (
-            f"{kept.sum()} values such as {values[kept][0]:g} were kept. If they mean missing, empty them."
+        scan.reading.warn(
+            "missing_value_code", f"{codes.sum()} values such as {values[codes][0]:g} were {fate}."
         )
-        reading.warn("missing_value_code", detail)
-    return values
+    return np.where(codes, np.nan, values) if is_dropped else values

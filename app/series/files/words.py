@@ -55,6 +55,10 @@ def _parts(glued: str) -> tuple[str, ...]:
     return ()
 
 
+def folded(text: str) -> str:
+    return " ".join(plain(text).casefold().split())
+
+
 def left_over(text: str, *known: Words) -> list[str]:
     found = LETTERS.findall(apart(text))
     return [word for word in found if not any(word.lower() in words.whole for words in (_FILLER, *known))]
@@ -62,9 +66,12 @@ def left_over(text: str, *known: Words) -> list[str]:
 
 def is_count(header: str) -> bool:
     """Of a column that numbers rows or things, such as sites."""
-    return COUNT.make_up(header) or bool(
-        re.search(r"(?i)(?:(?<!gr)id|\bcode)$", without_brackets(apart(header)))
-    )
+    is_code = re.search(r"(?i)(?:(?<!gr)id|\bcode)$", without_brackets(apart(header)))
+    return bool(is_code) or COUNT.make_up(header)
+
+
+def is_end(header: str) -> bool:
+    return END.occur_in(header) and not START.occur_in(header)
 
 
 def without_brackets(text: str) -> str:
@@ -92,6 +99,7 @@ ISSUE = Words(
 YEAR = Words("year yr yyyy jahr année annee año ano anno jaar 年 年份")
 MONTH = Words("month mo mon monat mois mes mese maand 月 月份")
 DAY = Words("day dy dd tag jour día dia giorno dag 日")
+CALENDAR = (YEAR, MONTH, DAY)
 HOUR = Words("hour hours hr he h stunde heure heures hora ora uur godzina 小时 时")
 MINUTE = Words("minute minutes min minuto 分 分钟")
 HALF = Words("half halbstunde 半小时")
@@ -107,7 +115,8 @@ SLOT = Words(
 )
 ZONE = Words("timezone time_zone zeitzone tz offset utc_offset 时区")
 TIMES_IN = Words(
-    "time_in times_in timestamps_in times_are timestamps_are time_is all_times zeiten zeitangaben 北京时间"
+    "time_in times_in timestamps_in times_are timestamps_are time_is all_times zeiten zeitangaben "
+    "北京时间 世界时"
 )
 ABOUT_TIME = (
     *(TIME, START, END, YEAR, MONTH, DAY, HOUR, MINUTE, HALF, QUARTER, SETTLEMENT, PERIOD, ZONE, ISSUE),
