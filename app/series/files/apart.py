@@ -6,18 +6,16 @@ meanwhile would queue for that lock dozens of times. The memory goes back to the
 
 import signal
 import threading
-from collections.abc import Callable
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import TypeVar
 
 from app.errors import IsdcError
 from app.processes import child_processes
-from app.series.files.archive import is_plain_zip, unpacked_size, unzipped
-from app.series.files.options import FileOptions
+from app.series.files.archive import is_plain_zip, member_sizes, unzipped
 from app.series.files.reader import read_file
+from app.series.files.reading import FileOptions
 from app.series.files.sheet import MAX_FILE_MB, unreadable
-from app.series.files.workbook import MAX_UNPACKED_MB, is_xls
+from app.series.files.workbook import MAX_UNPACKED_MB, XLS
 from app.series.intake import Expectation
 from app.series.upload import Upload
 
@@ -25,26 +23,21 @@ LARGE_BYTES = 4 << 20
 """Below this, reading takes less time than starting a process."""
 
 _readers = threading.Semaphore(2)
-_Answer = TypeVar("_Answer")
-
-
-def read_without_blocking(
-    content: bytes, options: FileOptions, timezone: str, expected: Expectation
-) -> Upload:
-    content, options = unzipped(content, options)
-    read = partial(read_file, content, options, timezone, expected=expected)
-    return in_own_process(read) if needs_own_process(content) else read()
 
 
 def needs_own_process(content: bytes) -> bool:
-    size = unpacked_size(content)
+    size = sum(size for _, size in member_sizes(content)) or len(content)
     if len(content) > MAX_FILE_MB << 20 or size > MAX_UNPACKED_MB << 20:
         return False  # It is refused at once.
     # An xls file cannot be checked beforehand, and a damaged one can make calamine abort its process.
-    return size >= LARGE_BYTES or is_xls(content) or is_plain_zip(content)
+    return size >= LARGE_BYTES or content.startswith(XLS) or is_plain_zip(content)
 
 
-def in_own_process(read: Callable[[], _Answer]) -> _Answer:
+def read_without_blocking(content: bytes, options: FileOptions, zone: str, expected: Expectation) -> Upload:
+    content, options = unzipped(content, options)
+    read = partial(read_file, content, options, zone, expected=expected)
+    if not needs_own_process(content):
+        return read()
     processes = child_processes("spawn")
     ours, theirs = processes.Pipe()
     child = processes.Process(target=_serve, args=(theirs,), daemon=True)
@@ -53,7 +46,7 @@ def in_own_process(read: Callable[[], _Answer]) -> _Answer:
             child.start()
         try:
             ours.send(read)
-            answer: _Answer | IsdcError = ours.recv()
+            answer: Upload | IsdcError = ours.recv()
         except (EOFError, OSError):
             raise unreadable("The reader stopped on this file: it is damaged, or memory ran out.") from None
         finally:

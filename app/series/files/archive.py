@@ -2,12 +2,12 @@
 
 import io
 import re
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
-from app.series.files.options import FileOptions
+from app.series.files.reading import FileOptions
 from app.series.files.sheet import MAX_FILE_MB, too_large, unreadable
 from app.series.upload import ask
 
@@ -20,30 +20,33 @@ _NO_TABLE = re.compile(
 
 
 @contextmanager
-def opened(content: bytes, most_mb: float = float("inf")) -> Iterator[zipfile.ZipFile]:
+def opened(content: bytes, most_mb: float = float("inf")) -> Iterator[ZipFile]:
     """The limits are checked on the archive's directory, before anything is unpacked."""
     if content.count(b"PK\x01\x02") > MAX_MEMBERS:
         raise too_large(f"The archive has over {MAX_MEMBERS:,} files.")
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > most_mb * 2**20:
                 raise too_large(f"The archive unpacks to over {most_mb} MB.")
             # With other methods, Python does not stop at the size that the directory declares.
-            if {member.compress_type for member in archive.infolist()} - {
-                zipfile.ZIP_STORED,
-                zipfile.ZIP_DEFLATED,
-            }:
+            if any(member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for member in archive.infolist()):
                 raise unreadable("The zip is packed by another method than deflate. Unpack it first.")
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
+    except (BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise unreadable(DAMAGED) from None
 
 
-def unpacked_size(content: bytes) -> int:
+def member_sizes(content: bytes) -> list[tuple[str, int]]:
+    """Each file's name and unpacked size. Nothing if the content is no zip."""
     if not content.startswith(ZIP):
-        return len(content)
+        return []
     with opened(content) as archive:
-        return sum(member.file_size for member in archive.infolist())
+        return [(member.filename, member.file_size) for member in archive.infolist()]
+
+
+def is_plain_zip(content: bytes) -> bool:
+    is_xlsx = any(name.lower().endswith("workbook.xml") for name, _ in member_sizes(content))
+    return content.startswith(ZIP) and not is_xlsx
 
 
 def unzipped(content: bytes, options: FileOptions) -> tuple[bytes, FileOptions]:
@@ -66,10 +69,3 @@ def unzipped(content: bytes, options: FileOptions) -> tuple[bytes, FileOptions]:
     if is_plain_zip(content):
         raise unreadable("The zip holds another zip. Unpack it first.")
     return content, options
-
-
-def is_plain_zip(content: bytes) -> bool:
-    if not content.startswith(ZIP):
-        return False
-    with opened(content) as archive:
-        return not any(name.lower().endswith("workbook.xml") for name in archive.namelist())

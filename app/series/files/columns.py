@@ -24,9 +24,8 @@ class ValueColumns:
         self.sigma = next((c for c in free if has_sigma and words.folded(c.header).startswith("sigma")), None)
         # A column that is empty in the sample may fill further down.
         unseen = [c for c in free if not c.cells and c.header and len(frame.sheet.head) == HEAD_ROWS]
-        candidates = [
-            c for c in free if c in numeric + unseen and c is not self.sigma and not _is_bookkeeping(c)
-        ]
+        possible = {*numeric, *unseen} - {self.sigma}
+        candidates = [c for c in free if c in possible and not _is_bookkeeping(c)]
         candidates = candidates or numeric or [c for c in free if c.header or c.cells]
         if not candidates:
             raise InvalidInput("no_values", "The file has times and no column of values.")

@@ -56,9 +56,8 @@ def resolve_days(scan: Scan) -> None:
 
 
 def _leave_out(scan: Scan, is_bad: Mask, cause: str) -> None:
-    scan.leave_out(
-        is_bad, (f"Row {scan.row[at]}: {_written(scan, at)} {cause}." for at in np.flatnonzero(is_bad))
-    )
+    faults = (f"Row {scan.row[at]}: {_written(scan, at)} {cause}." for at in np.flatnonzero(is_bad))
+    scan.leave_out(is_bad, faults)
 
 
 def _orders(stamps: Stamps, stated: DateOrder | None) -> list[DateOrder]:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from itertools import accumulate
 
 from app.series.files import words
 from app.series.files.reading import Reading
@@ -36,9 +37,7 @@ def read_e_file(content: bytes, encoding: str, reading: Reading) -> list[Sheet]:
             header, *body = _timed(tag, rows, reading)
             name = tag.strip("<>").split()[0]
             tables.setdefault((name, *header[1]), [(0, [tag]), header]).extend(body)
-    return [
-        Sheet.of("text", rows, name=key[0], encoding=encoding, separator="\t") for key, rows in tables.items()
-    ]
+    return [Sheet.of("text", tables[key], name=key[0], encoding=encoding, separator="\t") for key in tables]
 
 
 def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:
@@ -51,13 +50,9 @@ def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:
         return rows
     clock = _TAG_CLOCK.search(tag)
     since = _time_of_day(":".join(filter(None, clock.groups())) if clock else "0:0")
-    offsets: list[timedelta] = []
     if all(re.fullmatch(r"\d\d?:\d\d(?::00)?", text) for text in points):
-        for text in points:
-            # The times may pass midnight.
-            offsets.append(
-                since := since + (_time_of_day(text) - since) % _DAY if offsets else _time_of_day(text)
-            )
+        # The times may pass midnight.
+        offsets = list(accumulate(map(_time_of_day, points), lambda last, time: last + (time - last) % _DAY))
     elif all(re.fullmatch(r"[0-9]{1,4}", text) for text in points):
         step, base = _step(len(body), since, bool(clock), reading), min(int(points[0]), 1)
         # A tag with only a date names the day, whose first interval ends one step after midnight.
@@ -70,9 +65,7 @@ def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:
         times = ["时间", *(str(midnight + offset) for offset in offsets)]
     except (ValueError, OverflowError):
         raise unreadable(f"The date in the tag above row {line} does not exist.") from None
-    return [
-        (n, [*cells[:column], at, *cells[column + 1 :]]) for (n, cells), at in zip(rows, times, strict=True)
-    ]
+    return [(n, [*row[:column], at, *row[column + 1 :]]) for (n, row), at in zip(rows, times, strict=True)]
 
 
 def _time_of_day(text: str) -> timedelta:
@@ -83,15 +76,9 @@ def _step(count: int, since: timedelta, has_clock: bool, reading: Reading) -> ti
     step = timedelta(seconds=reading.options.step_seconds or 900)
     if not reading.options.step_seconds:
         step = _DAY / count if count in (24, 48) and since in (timedelta(), _DAY / count) else step
-        detail = (
-            f"The file does not say how long its points are. They were read as {step.seconds // 60} minutes."
-        )
-        reading.warn("step_assumed", f"{detail} Give step_seconds if that is wrong.")
-    if (
-        has_clock
-        and not reading.options.label
-        and not (since == step and (count * step) % _DAY == timedelta())
-    ):
-        detail = "The time in the tag was read as the start of point 1. Set label to end if it is its end."
-        reading.warn("label_assumed", detail)
+        cause, minutes = "The file does not say how long its points are.", step.seconds // 60
+        reading.warn("step_assumed", f"{cause} They were read as {minutes} minutes.", "step_seconds")
+    is_whole_days = since == step and not (count * step) % _DAY
+    if has_clock and not reading.options.label and not is_whole_days:
+        reading.warn("label_assumed", "The time in the tag was read as the start of point 1.", "label to end")
     return step

@@ -5,13 +5,11 @@ import re
 
 from app.series.files.sheet import unreadable
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS: dict[str, tuple[bytes, ...]] = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 _CODE_PAGES = ("gb18030", "cp1252", "cp1250", "cp1251", "cp932", "cp950", "cp949", "cp1253", "cp1254")
 # A header is too short for statistics, but it nearly always holds one of these words.
 _TELLING = re.compile(
@@ -26,8 +24,8 @@ def detect_encoding(content: bytes, stated: str | None, expected_text: str | Non
     """`expected_text` is a header that the user has named, which the right encoding must produce."""
     # These two names leave the byte order open, which the file shows better.
     stated = None if stated in ("utf-16", "utf-32") else stated
-    encoding = _marked(content) or stated or _unmarked_unicode(content)
-    if encoding is None:
+    marked = next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
+    if (encoding := marked or stated or _unmarked_unicode(content)) is None:
         return _code_page(content, expected_text)
     try:
         content.decode(encoding)
@@ -48,10 +46,6 @@ def other_readings(text: str, encoding: str) -> dict[str, str]:
     return {name: other for other, name in names.items() if other != text}
 
 
-def _marked(content: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if content.startswith(mark)), None)
-
-
 def _unmarked_unicode(content: bytes) -> str | None:
     start = content[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -61,13 +55,10 @@ def _unmarked_unicode(content: bytes) -> str | None:
         raise unreadable("The file is not CSV, text, JSON, xlsx or xls.")
     if content.isascii():
         return "utf-8"
-    text = _decoded(content, "utf-8")
-    return None if text is None or _is_gbk_yuan(text[:_SAMPLE_BYTES]) else "utf-8"
-
-
-def _is_gbk_yuan(text: str) -> bool:
-    """元 in GBK is also valid UTF-8, for a letter that no export uses."""
-    return "\u052a" in text and text.replace("\u052a", "").isascii()
+    text = (_decoded(content, "utf-8") or "")[:_SAMPLE_BYTES]
+    # 元 in GBK is also valid UTF-8, for a letter that no export uses.
+    is_yuan = "\u052a" in text and text.replace("\u052a", "").isascii()
+    return None if not text or is_yuan else "utf-8"
 
 
 def _decoded(content: bytes, encoding: str) -> str | None:

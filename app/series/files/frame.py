@@ -100,9 +100,8 @@ class Frame:
         uses = Counter(column.name for column in self.columns)
         names = {c: c.name if uses[c.name] == 1 else str(c.index + 1) for c in among}
         conditions = (f"{names[column]}={column.cells[0]}" for column in among if column.cells)
-        return ask(
-            "ambiguous_column", cause, parameter, conditions if parameter == "where" else names.values()
-        )
+        choices = conditions if parameter == "where" else names.values()
+        return ask("ambiguous_column", cause, parameter, choices)
 
 
 def condition(texts: dict[Column, str]) -> str:

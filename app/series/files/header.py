@@ -128,14 +128,12 @@ def _start_by_numbers(rows: _Rows, more_than: int) -> tuple[int, int] | None:
 def _start_by_names(rows: _Rows, *, calendar: bool) -> tuple[int, int] | None:
     """Under a header that names the year, month and day, or else the number of an hour or period."""
     wanted = words.CALENDAR if calendar else (words.HOUR, words.PERIOD)
-    is_named = words.Words.make_up if calendar else words.Words.occur_in
+    says = words.Words.make_up if calendar else words.Words.occur_in
     for index, below in enumerate(rows[1:]):
         # A row of types or units may stand between.
         header = rows[max(index - _is_secondary([*filter(None, rows[index])][1:]), 0) : index + 1]
         numbered = [i for i, text in enumerate(below[:12]) if text.removesuffix(".0").isdecimal()]
-        named = [
-            [i for i in numbered if any(is_named(kind, cell(row, i)) for row in header)] for kind in wanted
-        ]
+        named = [[i for i in numbered if any(says(kind, cell(row, i)) for row in header)] for kind in wanted]
         if all(named) if calendar else any(named) and _has_number(below, next(chain(*named))):
             return index + 1, next(chain(*named))
     return None
@@ -145,11 +143,8 @@ def _start_by_header(rows: _Rows) -> tuple[int, int] | None:
     """Under a header of times, with a named row for each series."""
     for index, (cells, below) in enumerate(pairwise(rows[:50])):
         values = {i: cell(cells, i) for i, text in enumerate(below) if is_number(text)}
-        if (
-            len(values) > 1
-            and 0 not in values
-            and len(times_across(values)) >= min(len(values), FEWEST_SLOTS)
-        ):
+        enough = min(len(values), FEWEST_SLOTS)
+        if enough > 1 and 0 not in values and len(times_across(values)) >= enough:
             first = cell(cells, min(values))
             counts = not is_number(first) or first in ("0", "1", "00", "01") or stamp_form(first).has_date
             is_dated = any(stamp_form(text).is_written for text in below[:12])
@@ -180,18 +175,13 @@ def _titles_and_header(above: _Rows, anchor: int, usual: int) -> tuple[_Rows, _R
     while titles and len(header) < 8:
         cells, higher = titles[-1], titles[-2] if titles[1:] else []
         others = [text for i, text in enumerate(cells) if text and i != anchor]
-        is_remark = (
-            not others or len(cells) <= anchor + 1 < usual or (bool(header) and len(cells) < usual / 2)
-        )
+        is_short = len(cells) <= anchor + 1 < usual or (bool(header) and len(cells) < usual / 2)
+        is_remark, is_lower = is_short or not others, _is_secondary(others) and len(higher) >= len(cells)
         # A lone remark may stand between a header and its rows.
         if is_remark and (header or not len(higher) >= usual > 1):
             break
         header.insert(0, titles.pop())
-        if (
-            not is_remark
-            and cell(cells, anchor)
-            and not (_is_secondary(others) and len(higher) >= len(cells))
-        ):
+        if cell(cells, anchor) and not is_remark and not is_lower:
             break
     return titles, header
 

@@ -24,22 +24,17 @@ def read_market_document(text: str, encoding: str) -> Sheet:
         raise too_large(f"The XML has over {MAX_TAGS:,} tags.")
     try:
         root = ElementTree.fromstring(text)
-        periods = [
-            (series, period, *_steps(period))
-            for series in root.iterfind(".//{*}TimeSeries")
-            for period in series
-            if period.find("{*}Point") is not None
-        ]
-        if sum(count for *_, count in periods) > MAX_VALUES:
+        every = root.iterfind(".//{*}TimeSeries")
+        periods = [(series, period) for series in every for period in series.iterfind("*[{*}Point]")]
+        if sum(_steps(period)[2] for _, period in periods) > MAX_VALUES:
             raise too_large(f"The XML has over {MAX_VALUES:,} values.")
-        records = [record for period in periods for record in _records(*period)]
+        records = [record for series, period in periods for record in _records(series, period)]
     except (ElementTree.ParseError, ValueError, TypeError, OverflowError) as error:
         raise unreadable(f"The market document is faulty: {str(error)[:200]}.") from None
     if not records:
         reason = root.findtext(".//{*}Reason/{*}text")
-        raise unreadable(
-            "The market document holds no values." + (f" It says {quoted(reason)}." if reason else "")
-        )
+        said = f" It says {quoted(reason)}." if reason else ""
+        raise unreadable(f"The market document holds no values.{said}")
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = enumerate([names, *([record.get(name, "") for name in names] for record in records)])
     return Sheet.of("markup", rows, encoding=encoding)
@@ -59,38 +54,27 @@ def _steps(period: Element) -> tuple[datetime, timedelta, int]:
     return start, step, (end - start) // step
 
 
-def _records(
-    series: Element, period: Element, start: datetime, step: timedelta, count: int
-) -> Iterator[_Record]:
+def _records(series: Element, period: Element) -> Iterator[_Record]:
+    start, step, count = _steps(period)
     about = _leaves(series) | _leaves(series, "{*}MktPSRType/*") | _leaves(period)
     about.pop("mRID", None)
     if (curve := about.pop("curveType", "A01")) not in ("A01", "A02", "A03"):
         raise ValueError(f"the curve type {quoted(curve)} is not one of steps")
-    units = {
-        name.lower().split("_")[0]: about.pop(name)
-        for name in list(about)
-        if name.lower().endswith("unit.name")
-    }
-    price = "/".join(filter(None, (units.get("currency"), units.get("price"))))
+    unit_fields = [name for name in about if name.lower().endswith("unit.name")]
+    named = {name.lower().split("_")[0]: about.pop(name) for name in unit_fields}
+    price = "/".join(filter(None, (named.get("currency"), named.get("price"))))
+    units = {"amount": price, "uantity": named.get("quantity")}
     # As text, a number that tells series apart is not taken for their values.
     labels = {f"{name} code" if text.isdecimal() else name: text for name, text in about.items()}
     points: dict[int, _Record] = {}
     for fields in map(_leaves, period.iterfind("{*}Point")):
-        if not 1 <= (position := int(fields.pop("position", ""))) <= count or position in points:
-            raise ValueError(
-                f"position {position} is twice in the period from {start.isoformat()}, or outside it"
-            )
-        points[position] = {}
+        if not 1 <= (at := int(fields.pop("position", ""))) <= count or at in points:
+            raise ValueError(f"position {at} is twice in the period from {start.isoformat()}, or outside it")
+        points[at] = {}
         for name, text in fields.items():
-            unit = (
-                price
-                if name.endswith("amount")
-                else units.get("quantity")
-                if name.endswith("uantity")
-                else None
-            )
-            key = f"{name} ({unit})" if unit else name
-            points[position][key] = text if unit is None else number_text(float(text))
+            unit = next((unit for ending, unit in units.items() if name.endswith(ending)), None)
+            header = f"{name} ({unit})" if unit else name
+            points[at][header] = text if unit is None else number_text(float(text))
     values: _Record = {}
     for position in range(1, count + 1):
         # In curve type A03, a position is left out if its value has not changed.

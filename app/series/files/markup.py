@@ -61,7 +61,5 @@ def read_markup(content: bytes, encoding: str) -> list[Sheet]:
         parser.feed(text)
     if not parser.tables:
         raise unreadable("The file is a web page or XML with no table in it. Export it as CSV or xlsx.")
-    return [
-        Sheet.of("markup", rows, name=f"table {number}", encoding=encoding)
-        for number, rows in enumerate(parser.tables, 1)
-    ]
+    tables = enumerate(parser.tables, 1)
+    return [Sheet.of("markup", rows, name=f"table {number}", encoding=encoding) for number, rows in tables]

@@ -91,9 +91,7 @@ def _form(shape: str) -> _Form | None:
     for mark, pattern in _WITH_MARK.items():
         has_groups = bool(digits.replace(mark, "").strip("0"))
         if pattern.fullmatch(digits) and not (has_groups and exponent):
-            kept = [
-                i for i, character in enumerate(digits, match.start("digits")) if character in ("0", mark)
-            ]
+            kept = [match.start("digits") + i for i, digit in enumerate(digits) if digit in ("0", mark)]
             # An exponent leaves no doubt about its number's mark, and says nothing about other cells'.
             places |= dict.fromkeys(_WITH_MARK if exponent else mark, (*kept, *exponent))
             grouped = mark if has_groups else grouped

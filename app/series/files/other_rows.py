@@ -65,9 +65,8 @@ class OtherRows:
             wanted, columns = self._reading.options.column, [Column(*pair) for pair in enumerate(cells)]
             cause = f"Row {number}: {quoted(line)} seems to start another table"
             if is_header and wanted and not wanted.isdecimal() and not matching(wanted, columns):
-                self._reading.warn(
-                    "rows_skipped", f"{cause}, which has no {quoted(wanted)} and was not read."
-                )
+                detail = f"{cause}, which has no {quoted(wanted)} and was not read."
+                self._reading.warn("rows_skipped", detail)
                 self.ends_table = True
             elif is_header or not self._reading.is_log:
                 self.strays.append((number, f"{cause}. Send each table by itself.", True))

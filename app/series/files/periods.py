@@ -40,11 +40,9 @@ def place_periods(scan: Scan, period: Floats) -> Placed:
     header = scan.times.period[0].header
     base = _first_number(scan, count, header)
     scan.label = "end" if base else "start"
-    if len(scan.times.period) == 2:
+    if parts := scan.times.period[1:]:
         if part.min() != 1 or part.max() not in (1, 2, 4, 6, 12):
-            raise unreadable(
-                f"The column {scan.times.period[1]} does not divide the hour into 2, 4, 6 or 12."
-            )
+            raise unreadable(f"The column {parts[0]} does not divide the hour into 2, 4, 6 or 12.")
         scan.step_ms = HOUR_MS // int(part.max())
         return _place(scan, (count - base) * HOUR_MS + (part - 1) * scan.step_ms)
     most = int(count.max()) - base + 1

@@ -4,7 +4,7 @@ import re
 
 from app.errors import InvalidInput
 from app.series.files import values
-from app.series.files.archive import unzipped
+from app.series.files.archive import ZIP, unzipped
 from app.series.files.columns import ValueColumns
 from app.series.files.dates import resolve_days
 from app.series.files.delimited import read_delimited
@@ -15,17 +15,16 @@ from app.series.files.header import find_frame
 from app.series.files.json_tables import read_json
 from app.series.files.markup import read_markup
 from app.series.files.numbers import is_number
-from app.series.files.options import FileOptions
-from app.series.files.reading import Reading
+from app.series.files.reading import FileOptions, Reading
 from app.series.files.repeats import check_repeats
 from app.series.files.scan import Scan
 from app.series.files.sheet import Sheet, unreadable
 from app.series.files.stamps import stamp_form
-from app.series.files.time_columns import choose_times, require_date
+from app.series.files.time_columns import NO_TIMES, choose_times, require_date
 from app.series.files.timeline import resolve_times
 from app.series.files.wide import lengthened
 from app.series.files.words import folded
-from app.series.files.workbook import is_workbook, read_workbook
+from app.series.files.workbook import XLS, read_workbook
 from app.series.intake import Expectation
 from app.series.upload import MARKS, FileReading, Upload, ask, listed, quoted
 
@@ -89,21 +88,19 @@ def open_sheets(content: bytes, reading: Reading) -> Upload | list[Sheet]:
     """All of the file's sheets, or the one that is asked for."""
     content, options = unzipped(content, reading.options)
     sheets = _decoded(content, options, reading)
-    if isinstance(sheets, Upload) or not options.sheet:
-        return sheets
-    if named := [sheet for sheet in sheets if folded(sheet.name or "") == folded(options.sheet)]:
+    return sheets if isinstance(sheets, Upload) or not options.sheet else sheets_named(options.sheet, sheets)
+
+
+def sheets_named(wanted: str, sheets: list[Sheet]) -> list[Sheet]:
+    if named := [sheet for sheet in sheets if folded(sheet.name or "") == folded(wanted)]:
         return named
-    raise no_such_sheet(options.sheet, sheets)
-
-
-def no_such_sheet(wanted: str, sheets: list[Sheet]) -> InvalidInput:
     names = [sheet.name for sheet in sheets if sheet.name]
-    return ask("ambiguous_sheet", f"The file has no sheet {quoted(wanted)}.", "sheet", names)
+    raise ask("ambiguous_sheet", f"The file has no sheet {quoted(wanted)}.", "sheet", names)
 
 
 def _decoded(content: bytes, options: FileOptions, reading: Reading) -> Upload | list[Sheet]:
     """By what the file holds. Its name and its media type are too often wrong."""
-    if is_workbook(content):
+    if content.startswith((ZIP, XLS)):
         return read_workbook(content, options.sheet)
     for start, what in _NOT_TABLES.items():
         if content.startswith(start):
@@ -128,9 +125,8 @@ def _choose_frame(sheets: list[Sheet], reading: Reading) -> Frame:
     if wanted := reading.options.column:
         frames = [frame for frame in frames if matching(wanted, frame.columns)] or frames
     if len(frames) > 1:
-        raise ask(
-            "ambiguous_sheet", "Several sheets hold times.", "sheet", (f.sheet.name or "" for f in frames)
-        )
+        names = (frame.sheet.name or "" for frame in frames)
+        raise ask("ambiguous_sheet", "Several sheets hold times.", "sheet", names)
     return frames[0]
 
 
@@ -145,6 +141,4 @@ def _no_table(sheets: list[Sheet]) -> InvalidInput:
     number, cells = rows[len(rows) // 2]
     if len(rows) == 1:
         return unreadable(f"The file has one row, and no time with a value in it: {listed(cells, 5)}.")
-    return unreadable(
-        f"No column of times such as 2025-01-31 10:15 was found. Row {number} holds {listed(cells, 5)}."
-    )
+    return unreadable(f"{NO_TIMES} Row {number} holds {listed(cells, 5)}.")

@@ -40,11 +40,9 @@ def check_repeats(scan: Scan) -> None:
         raise ask_timezone("conflicting_values", cause, scan.timezone)
     if not is_few and (column := _counting_column(scan)):
         cause = f"{next(faults)} The rows of one time differ in {column}."
-        advice = (
-            "If it counts on from that time, give each row its own time. If it marks a series, set where."
-        )
+        cause += " If it counts on from that time, give each row its own time."
         choices = (condition(scan.columns.where | {column: text}) for text in column.distinct)
-        raise ask("conflicting_values", cause, "where", choices, advice)
+        raise ask("conflicting_values", cause, "where", choices, "If it marks a series, set where.")
     if not is_few:
         is_rounded = usual_spacing(time) == 60_000 and is_repeat.mean() > 0.6
         hint = " The times may have lost their seconds, as when a spreadsheet saves them." * bool(is_rounded)

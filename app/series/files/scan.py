@@ -71,10 +71,9 @@ class Scan:
         return self.timezone or self.reading.default_timezone
 
     def keep(self, chosen: Mask) -> None:
-        if not chosen.all():
-            vars(self).update(
-                {name: v[chosen] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
-            )
+        for name, array in vars(self).items():
+            if isinstance(array, np.ndarray) and not chosen.all():
+                setattr(self, name, array[chosen])
 
     def leave_out(self, is_bad: Mask, faults: Iterable[str]) -> None:
         """Rows that had passed for good."""

@@ -84,9 +84,8 @@ def _written(shape: str, fields: Fields, characters: Characters) -> Stamps:
         stamps["form"], stamps["date"].T[:] = DOTTED if mark == "." else OPEN_ORDER, numbers("a", "b", "c")
     elif "day" in fields:
         year, month, day = numbers("year", "month", "day")
-        month += next(
-            (k for k, starts in enumerate(MONTHS, 1) if starts.match(_word(shape, fields, "name"))), 0
-        )
+        name = _word(shape, fields, "name")
+        month += next((number for number, starts in enumerate(MONTHS, 1) if starts.match(name)), 0)
         stamps["form"], stamps["date"].T[:] = YEAR_FIRST, (year + 2000 * (year < 100), month, day)
     hour, minute, second, fraction = numbers("hour", "minute", "second", "fraction")
     if half := _word(shape, fields, "half", "half_first"):
@@ -115,9 +114,8 @@ def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Sta
         year, month, day = (integers(digits[:, place]) for place in list(_COMPACT.values())[:3])
         # As epochs, digits that start with such a year would lie in 2033 or later.
         if length in (8, 14) or ((year >= 1990) & (year < 2100) & (month <= 12) & (day <= 31)).all():
-            return _written(
-                "", {name: place for name, place in _COMPACT.items() if place.stop <= length}, digits
-            )
+            fields = {name: place for name, place in _COMPACT.items() if place.stop <= length}
+            return _written("0" * length, fields, digits)
     number = floats(characters[:, match.start("whole") : max(map(match.end, ("whole", "part", "power")))])
     is_serial = (number >= _SPREADSHEET_1970) & (number < 110_000)
     is_epoch = (number >= 1e8) & (number < 7e18)
@@ -127,10 +125,7 @@ def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Sta
     time = np.where(is_valid, moment, 0).astype(np.int64)
     days, months = (time.astype("M8[ms]").astype(unit) for unit in ("M8[D]", "M8[M]"))
     year, month = np.divmod(months.astype(np.int64), 12)
-    stamps["form"], stamps["date"].T[:] = (
-        YEAR_FIRST,
-        (year + 1970, month + 1, (days - months).astype(int) + 1),
-    )
+    stamps["form"], stamps["date"].T[:] = YEAR_FIRST, (year + 1970, month + 1, (days - months).view(int) + 1)
     stamps["clock"] = np.where(is_serial & (number % 1 == 0), NO_CLOCK, time % DAY_MS)
     stamps["offset"][is_epoch] = 0
     stamps[~is_valid] = _EMPTY

@@ -15,6 +15,7 @@ from app.series.files.stamps import stamp_form
 from app.series.files.zones import STANDARD_TIME, zones_named_in
 from app.series.upload import listed
 
+NO_TIMES = "No column of times such as 2025-01-31 10:15 was found."
 PERIOD_LABEL = re.compile(
     r"\s*(?:HE?|Hour|P|SP)?\s*(\d{1,6}(?:[.,]0+)?|0?[.,]\d+(?:e-?\d+)?)\s*([ABX*])?\s*", re.I
 )
@@ -89,7 +90,7 @@ def choose_times(frame: Frame) -> TimeColumns:
 
 def require_date(frame: Frame, times: TimeColumns) -> None:
     if not times.start:
-        raise unreadable("No column of times such as 2025-01-31 10:15 was found.")
+        raise unreadable(NO_TIMES)
     if not times.date and not times.title_date:
         dates = dict(_title_dates(frame))
         cause = f"its titles have several dates: {listed(dates, 5)}" if dates else "no date"

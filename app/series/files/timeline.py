@@ -38,10 +38,9 @@ def resolve_times(scan: Scan) -> None:
     else:
         placed = place_periods(scan, scan.period)
     clocks.check_placed(scan, placed)
-    if scan.reading.is_forecast and words.ISSUE.occur_in(scan.times.header) and not scan.options.time_column:
-        detail = (
-            f"{quoted(scan.times.header)} may be a time of issue, and was read as the time of the values."
-        )
+    header = scan.times.header
+    if scan.reading.is_forecast and words.ISSUE.occur_in(header) and not scan.options.time_column:
+        detail = f"{quoted(header)} may be a time of issue, and was read as the time of the values."
         scan.reading.warn("start_assumed", detail)
     scan.time, scan.issued = placed.time, None if scan.issue is None else _issued(scan, scan.issue)
     scan.keep(~placed.skipped)
@@ -93,10 +92,11 @@ def _close_days(scan: Scan) -> None:
 
 def _check_dates_turn(scan: Scan, wall: Ints) -> None:
     """A night shift or a trading day under one date would put its small hours on the wrong day."""
-    moves = np.diff(wall)
-    leaps = np.flatnonzero((np.abs(moves) >= DAY_MS - HOUR_MS) & (scan.day[1:] == scan.day[:-1]))
-    if not leaps.size or len(moves) < 2 or len(np.unique(wall)) < len(wall):
+    is_leap = np.abs(np.diff(scan.start["clock"])) >= DAY_MS - HOUR_MS
+    leaps = np.flatnonzero(is_leap & (scan.day[1:] == scan.day[:-1]))
+    if not leaps.size or len(wall) < 3 or len(np.unique(wall)) < len(wall):
         return
+    moves = np.diff(wall)
     for at in leaps.tolist():
         beside = moves[at - 1 if at else 1]
         if moves[at] == beside - np.sign(beside) * DAY_MS:
@@ -127,10 +127,8 @@ def _label(scan: Scan, wall: Ints) -> Label:
         return "end"
     unknown = words.left_over(zones_named_in(header)[1], *words.ABOUT_TIME)
     unknown += _LOOKS_BACK.findall(" ".join([*scan.frame.headers, *scan.titles]))
-    if unknown or starts_late:
-        cause = (
-            f"The file says {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"
-        )
+    causes = [f"The file says {quoted(word)}" for word in unknown]
+    for cause in causes + ["The first time is one step past midnight"] * bool(starts_late):
         scan.reading.warn("label_assumed", f"{cause}. Each time was read as a start.", "label to end")
     return "start"
 
@@ -143,9 +141,8 @@ def _lengths(scan: Scan, wall: Ints, end: Stamps) -> Ints:
     end_wall += DAY_MS * ((end_wall < wall + ~is_dated) & (end["clock"] == 0) & (end_day == scan.day))
     length = end_wall - wall
     if has_offset.any():
-        length = np.where(
-            has_offset, clocks.by_own_offset(end_wall, end) - clocks.place(scan, wall).time, length
-        )
+        exact = clocks.by_own_offset(end_wall, end) - clocks.place(scan, wall).time
+        length = np.where(has_offset, exact, length)
     # "00:00 - 00:59" and "00:00:00 - 00:14:59" name the last minute or second.
     length += np.where(length % MINUTE_MS == 59_000, 1000, 0) + np.where(length % MINUTE_MS == 59_999, 1, 0)
     length += np.where((length % (15 * MINUTE_MS) == 14 * MINUTE_MS) & ~has_offset, MINUTE_MS, 0)
@@ -166,15 +163,13 @@ def _are_intervals(scan: Scan, wall: Ints, lengths: Ints) -> bool:
         advice = "They may be one time in two zones. Set label to start or end, for the first of them."
         raise ask("ambiguous_label", cause, "label", LABELS, advice)
     if known.size and known.max() <= 0:
-        raise scan.frame.ask_column(
-            "The intervals do not end after they start.", "time_column", scan.frame.timed
-        )
+        cause = "The intervals do not end after they start."
+        raise scan.frame.ask_column(cause, "time_column", scan.frame.timed)
     if label == "end":
         if scan.options.time_column and not is_start:
             return False
-        scan.reading.warn(
-            "label_ignored", "The file gives each interval's start and end, so label was not used."
-        )
+        detail = "The file gives each interval's start and end, so label was not used."
+        scan.reading.warn("label_ignored", detail)
     return True
 
 

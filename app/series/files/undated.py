@@ -8,9 +8,8 @@ from itertools import pairwise
 from app.series.files import words
 from app.series.files.header import find_frame
 from app.series.files.numbers import is_missing, is_number
-from app.series.files.options import FileOptions
 from app.series.files.reader import open_sheets, read_sheets
-from app.series.files.reading import Reading
+from app.series.files.reading import FileOptions, Reading
 from app.series.files.sheet import Row, Sheet, cell, unreadable
 from app.series.files.stamps import read_stamps, stamp_form
 from app.series.files.time_columns import choose_times
@@ -63,7 +62,7 @@ def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Shee
     while first and _is_faulty_data(rows[first - 1][1], rows[data[0]][1]):
         first -= 1
     while (
-        last + 1 < len(rows) and any(after := rows[last + 1][1]) and _is_faulty_data(after, rows[data[-1]][1])
+        last + 1 < len(rows) and rows[last + 1][1] and _is_faulty_data(rows[last + 1][1], rows[data[-1]][1])
     ):
         last += 1
     above, body = rows[:first], rows[first : last + 1]
@@ -81,20 +80,15 @@ def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Shee
     if step * places[-1] > timedelta(days=36_600):
         raise unreadable("The rows span more than a hundred years. Check step_seconds.")
 
-    def extended(cells: list[str], time: str) -> list[str]:
-        """The time takes the place of a clock, or comes last, so that the columns keep their numbers."""
-        cells = cells + [""] * (width - len(cells))
-        return (
-            [*cells[:width], time, *cells[width:]]
-            if column is None
-            else [*cells[:column], time, *cells[column + 1 :]]
-        )
+    # The time takes the place of a clock, or comes last, so that the columns keep their numbers.
+    left, right = (width, width) if column is None else (column, column + 1)
 
-    timed = [
-        (number, extended(cells, (_START + place * step).isoformat()))
-        for place, (number, cells) in zip(places, body, strict=True)
-    ]
-    named = [(header[0], extended(header[1], _ADDED_COLUMN))] if header[1] else []
+    def with_time(row: Row, time: str) -> Row:
+        cells = row[1] + [""] * (width - len(row[1]))
+        return row[0], [*cells[:left], time, *cells[right:]]
+
+    named = [with_time(header, _ADDED_COLUMN)] if header[1] else []
+    timed = map(with_time, body, ((_START + place * step).isoformat() for place in places))
     details = {"name": sheet.name, "encoding": sheet.encoding, "separator": sheet.separator}
     return Sheet.of(sheet.format, [*above, *named, *timed], **details)
 
@@ -117,15 +111,13 @@ def _heads_columns(cells: list[str], below: list[str], wanted: str | None) -> bo
     """Whether a first row with numbers is a header that names the wanted column, as by a bus's number."""
     if wanted is None or wanted not in cells:
         return False
-
-    def is_value(text: str) -> bool:
-        return is_number(text) or _is_clock(text)
-
     is_place = wanted.isdecimal() and int(wanted[:9]) <= len(cells)
-    return not is_place or any(
-        is_value(under) and not is_value(text) and not is_missing(text)
-        for text, under in zip(cells, below, strict=False)
-    )
+    pairs = ((text, under) for text, under in zip(cells, below, strict=False) if not is_missing(text))
+    return not is_place or any(_is_value(under) and not _is_value(text) for text, under in pairs)
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text) or _is_clock(text)
 
 
 def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tuple[int | None, float | None]:
@@ -136,13 +128,11 @@ def _clock_column(header: list[str], body: list[Row], *, needs_step: bool) -> tu
             continue
         if not needs_step:
             return column, None
-        step = None
-        for (_, before), (number, after) in pairwise(filled):
-            since = (_seconds(cell(after, column)) - _seconds(cell(before, column))) % 86_400
+        step, clock = None, [(number, cell(cells, column)) for number, cells in filled]
+        for (_, before), (number, after) in pairwise(clock):
+            since = (_seconds(after) - _seconds(before)) % 86_400
             if not since > 0 or since != (step := step or since):
-                cause = (
-                    f"Row {number}: {quoted(cell(after, column))} is not one step after the row before it."
-                )
+                cause = f"Row {number}: {quoted(after)} is not one step after the row before it."
                 raise ask_step(f"{cause} With no dates, the rows can only be taken as they are.")
         return column, step
     return None, None

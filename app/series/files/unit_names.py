@@ -162,8 +162,5 @@ def _spaced(text: str) -> str:
 
 def _measures(text: str) -> list[str]:
     """A unit after a number, as in "Inverter 50 kW" or "P 90%", belongs to that number."""
-    return [
-        match[0]
-        for match in _MEASURE.finditer(text)
-        if not re.search(r"(?<![A-Za-z\d])\d+$|(?<![A-Za-z\d])\d\d+ $", text[: match.start()])
-    ]
+    after_number = re.compile(r"(?<![A-Za-z\d])\d+$|(?<![A-Za-z\d])\d\d+ $")
+    return [match[0] for match in _MEASURE.finditer(text) if not after_number.search(text[: match.start()])]

@@ -125,9 +125,8 @@ def _stated_unit(scan: Scan, stated: str, named: NamedUnit, expected: Expectatio
         differs = True
     if differs:
         in_file = named.text(priced) if named.measure else named.money
-        scan.reading.warn(
-            "unit_overridden", f"The file says {in_file}, and was read in {stated} as you asked."
-        )
+        detail = f"The file says {in_file}, and was read in {stated} as you asked."
+        scan.reading.warn("unit_overridden", detail)
     return stated
 
 
@@ -213,10 +212,8 @@ def choose_decimal(scan: Scan, unit: str | None) -> DecimalMark:
     # A meter's running total has no range.
     may_be_total = "wh" in (unit or "").lower() and len(both) > 2 and (np.diff(both[:, 0]) >= 0).all()
     if fit.max() >= 0.9 and fit.min() <= 0.1 and not may_be_total:
-        detail = f"{quoted(text)} was read as {both[0, fit.argmax()]:g}"
-        scan.reading.warn(
-            "decimal_inferred", f"{detail}, since the other reading is out of range.", "decimal"
-        )
+        detail = f"{quoted(text)} was read as {both[0, fit.argmax()]:g}, since the other reading"
+        scan.reading.warn("decimal_inferred", f"{detail} is out of range.", "decimal")
         return MARKS[fit.argmax()]
     cause = f"Row {row}: the mark in {quoted(text)} may be for decimals or for thousands."
     advice = f"Set decimal to point for {both[0, 0]:g}, or to comma for {both[0, 1]:g}."
@@ -243,12 +240,11 @@ def without_codes(scan: Scan, values: Floats, unit: str | None) -> Floats:
     lowest, highest = _plausible(scan, unit)
     impossible = (values < lowest) | (values > highest)
     others = int((impossible & ~is_code).sum())
-    is_dropped = (is_code & impossible).any() and (not others or scan.reading.can_spare(others))
-    if (codes := is_code & (impossible if is_dropped else values < -999)).any():
-        fate = (
-            "taken as marks for a missing value" if is_dropped else "kept. If they mean missing, empty them"
-        )
-        scan.reading.warn(
-            "missing_value_code", f"{codes.sum()} values such as {values[codes][0]:g} were {fate}."
-        )
-    return np.where(codes, np.nan, values) if is_dropped else values
+    if (dropped := is_code & impossible).any() and (not others or scan.reading.can_spare(others)):
+        codes = f"{dropped.sum()} values such as {values[dropped][0]:g}"
+        scan.reading.warn("missing_value_code", f"{codes} were taken as marks for a missing value.")
+        return np.where(dropped, np.nan, values)
+    if (kept := is_code & (values < -999)).any():
+        codes = f"{kept.sum()} values such as {values[kept][0]:g}"
+        scan.reading.warn("missing_value_code", f"{codes} were kept. If they mean missing, empty them.")
+    return values

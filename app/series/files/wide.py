@@ -50,9 +50,7 @@ def lengthened(frame: Frame) -> Frame:
         or c.is_called(*words.CALENDAR)
     ]
     headers, slots = [c.header for c in kept], [frame.headers[i] for i in across]
-    remarks = [
-        found for text in headers + slots for found in re.findall(r"[(\[][^()\[\]]*[)\]]", plain(text))
-    ]
+    remarks = re.findall(r"[(\[][^()\[\]\n]*[)\]]", plain("\n".join(headers + slots)))
     remarks += [f"({unit})" for text in slots if is_unit(unit := text.rpartition(" ")[2])]
     # The corner above the series' names may say what runs across, and so may the first slot.
     about = [c.header for c in kept if c not in timed + periods and c.says(words.HOUR)]

@@ -14,7 +14,7 @@ from app.series.files.sheet import Row, Sheet, number_text, too_large, unreadabl
 MAX_UNPACKED_MB = 512
 _MAX_COPIED_MB = 256
 MAX_CELLS = 20_000_000
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+XLS = b"\xd0\xcf\x11\xe0"
 _FILLED_COLUMN = re.compile(rb" r=.([A-Z]{1,3})\d[^>]*(?<!/)>")
 _FILLED_ROW = re.compile(rb" r=.[A-Z]{1,3}(\d{1,10})[^>]*(?<!/)>")
 
@@ -32,19 +32,13 @@ _XLS_ERROR = re.compile(
 )
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((ZIP, _COMPOUND_FILE))
-
-
-def is_xls(content: bytes) -> bool:
-    return content.startswith(_COMPOUND_FILE)
-
-
 def read_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
     """The visible worksheets, and a hidden one if it is wanted by name."""
-    is_xlsx = not is_xls(content)
-    if is_xlsx:
-        _check_archive(content)
+    if is_xlsx := not content.startswith(XLS):
+        with opened(content, MAX_UNPACKED_MB) as archive:
+            # Reading each member also proves that it is no larger than it claims.
+            if sum(_area(archive, member) for member in archive.infolist()) > MAX_CELLS:
+                raise too_large(f"The workbook's filled ranges span over {MAX_CELLS:,} cells.")
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         return [
@@ -65,12 +59,10 @@ def with_errors_as_text(content: bytes) -> bytes:
 
     That will not do where an empty cell has a meaning. In this copy of a workbook they are text.
     """
-    if is_xls(content):
-        if error := _XLS_ERROR.search(content):
-            row = int.from_bytes(error[1] or error[2], "little") + 1
-            raise unreadable(
-                f"Row {row} of a sheet holds an error such as #N/A. Correct it, or save as xlsx."
-            )
+    if content.startswith(XLS) and (error := _XLS_ERROR.search(content)):
+        row = int.from_bytes(error[1] or error[2], "little") + 1
+        raise unreadable(f"Row {row} of a sheet holds an error such as #N/A. Correct it, or save as xlsx.")
+    if not content.startswith(ZIP):
         return content
 
     def without_value(cell: re.Match[bytes]) -> bytes:
@@ -82,14 +74,6 @@ def with_errors_as_text(content: bytes) -> bytes:
             text = _UNCALCULATED.sub(without_value, archive.read(name))
             copied.writestr(name, _ERROR_TYPE.sub(rb"\1str", text))
     return copy.getvalue()
-
-
-def _check_archive(content: bytes) -> None:
-    with opened(content, MAX_UNPACKED_MB) as archive:
-        # Reading each member also proves that it is no larger than it claims.
-        cells = sum(_area(archive, member) for member in archive.infolist())
-    if cells > MAX_CELLS:
-        raise too_large(f"The workbook's filled ranges span over {MAX_CELLS:,} cells.")
 
 
 def _area(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
