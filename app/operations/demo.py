@@ -15,6 +15,7 @@ from app.engines.station.synthetic import FREQUENCY_STEP_SECONDS, SyntheticGrid,
 from app.operations.access.callers import SERVICE, Caller
 from app.operations.context import Context
 from app.operations.jobs.submission import Submissions
+from app.operations.plans.drafts import gather_case
 from app.operations.plans.following import follow_station, keep_checkpoints
 from app.operations.plans.holds import HoldRequest, put_hold
 from app.operations.plans.in_force import load_timeline
@@ -150,9 +151,10 @@ class DemoStation:
 
     def _plan(self, order: DayAheadRequest | HourAheadOrder, at: datetime) -> None:
         with self.context.database.writing() as connection:
-            draft = prepare(connection, self.id, order, at)
-            version = new_version(draft, make_schedule(draft.case), at, "timer", None)
-            put_in_force(connection, version, draft.case, SERVICE.label)
+            draft = prepare(connection, stations.get(connection, self.id), order, at)
+            case = gather_case(connection, draft)
+            version = new_version(draft, make_schedule(case), at, "timer", None)
+            put_in_force(connection, version, case, SERVICE.label)
 
     def _hold(self, at: datetime) -> None:
         request = HoldRequest(

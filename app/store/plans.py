@@ -61,10 +61,12 @@ _OVERLAPPING = _SUMMARIES.where(
     plans.c.effective_from <= bindparam("end"),
 ).order_by(plans.c.sequence.desc())
 _OF_DAY = _SUMMARIES.where(_OF_STATION, plans.c.date == bindparam("day")).order_by(plans.c.version)
+_COUNT_OF_DAY = select(func.count()).where(_OF_STATION, plans.c.date == bindparam("day"))
 _IN_ORDER = (
     select(plans.c.id).where(plans.c.id.in_(bindparam("ids", expanding=True))).order_by(plans.c.sequence)
 )
 _SCHEDULE = select(plans.c.schedule).where(plans.c.id == bindparam("id"))
+_INPUTS = select(plans.c.inputs).where(plans.c.id == bindparam("id"))
 
 
 def _summary(row: Row[Any]) -> PlanSummary:
@@ -135,13 +137,12 @@ def load(connection: Connection, summary: PlanSummary) -> PlanRecord:
 
 
 def load_inputs(connection: Connection, summary: PlanSummary) -> PlanCase:
-    text = connection.execute(select(plans.c.inputs).where(plans.c.id == summary.id)).scalar_one()
+    text = connection.execute(_INPUTS, {"id": summary.id}).scalar_one()
     return PlanCase.model_validate_json(text)
 
 
 def count_of_day(connection: Connection, station_id: str, day: date) -> int:
-    query = select(func.count()).where(_OF_STATION, plans.c.date == day)
-    return connection.execute(query, {"station": station_id}).scalar_one()
+    return connection.execute(_COUNT_OF_DAY, {"station": station_id, "day": day}).scalar_one()
 
 
 def add(connection: Connection, record: PlanRecord, inputs: PlanCase) -> None:

@@ -57,12 +57,12 @@ def crashing_solver(case, report):
     return run_errand(Errand(action="crash"), report)
 
 
-def overpowering_solver(case, report):
+def overpowering_solver(task, report):
     """Plans for a battery ten times as strong, and lets the checker judge that against the true case."""
     from app.engines.station.scheduling.checker import check_schedule
-    from app.engines.station.scheduling.planner import make_schedule
+    from app.operations.plans.solving import gather_and_solve
 
-    schedule = make_schedule(case)
+    case, schedule = gather_and_solve(task, report)
     steps = [step.model_copy(update={"power_mw": 10 * step.power_mw}) for step in schedule.steps]
     schedule = schedule.model_copy(update={"steps": steps})
-    return schedule.model_copy(update={"violations": check_schedule(case, schedule)})
+    return case, schedule.model_copy(update={"violations": check_schedule(case, schedule)})

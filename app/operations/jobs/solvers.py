@@ -30,12 +30,7 @@ logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
 _TEST_DEADLINE_S = 20
-_PRELOAD = [
-    __name__,
-    "app.engines.studies.registry",
-    "app.engines.station.scheduling.planner",
-    "scipy.sparse",
-]
+_PRELOAD = [__name__, "app.engines.studies.registry", "app.operations.plans.solving"]
 
 _Case = TypeVar("_Case")
 _Result = TypeVar("_Result")

@@ -86,7 +86,7 @@ def test_a_solver_that_goes_wrong_leaves_the_last_good_plan_in_force(
         site = api.station().with_history(clock.now).with_forecast()
         plan = site.day_ahead(initial_soc=0.5)
     clock.now = at("10:07")
-    monkeypatch.setattr("app.operations.plans.runs.make_schedule", solver)
+    monkeypatch.setattr("app.operations.plans.runs.gather_and_solve", solver)
     with running_service(tmp_path, clock, plan_deadline_s=deadline_s) as site.api:
         job = site.api.job(f"{site.path}/hour-ahead", {"soc": 0.5})
         assert (job["state"], job["error"]["code"]) == ("failed", code)

@@ -109,18 +109,19 @@ def test_a_limit_that_jitters_is_planned_for_at_most_once(live, values, versions
     assert live.triggers() == versions
 
 
-def test_a_trip_that_ends_while_it_is_being_planned_for_is_planned_away_again(live, monkeypatch):
-    prepare = runs.prepare
+@pytest.mark.parametrize(("phase", "versions"), [("prepare", 1), ("_solve", 2)])
+def test_a_trip_that_ends_while_it_is_being_planned_for_is_planned_away(live, monkeypatch, phase, versions):
+    do_phase = getattr(runs, phase)
 
-    def prepare_then_lift(*arguments):
-        monkeypatch.setattr(runs, "prepare", prepare)
-        draft = prepare(*arguments)
+    def lift_after_phase(*arguments):
+        monkeypatch.setattr(runs, phase, do_phase)
+        outcome = do_phase(*arguments)
         report(live, "10:07:01", "10:07:01", 2)
-        return draft
+        return outcome
 
-    monkeypatch.setattr(runs, "prepare", prepare_then_lift)
+    monkeypatch.setattr(runs, phase, lift_after_phase)
     report(live, "10:07", "10:07", 0)
-    assert live.triggers() == ["limit", "limit"]
+    assert live.triggers() == ["limit"] * versions
     assert live.plan()["steps"][41]["power_mw"] > 0
 
 
