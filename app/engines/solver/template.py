@@ -35,6 +35,21 @@ class Solution:
         return self.values[self._columns[name]][: self._steps]
 
 
+class _LinearMap:
+    """A sparse matrix from the placeholders' numbers to `count` values.
+
+    SciPy has one, but importing it beside Pyomo would double the memory of every solver process.
+    """
+
+    def __init__(self, terms: list[_Term], count: int) -> None:
+        self._targets, self._placeholders, self._coefficients = map(np.array, zip(*terms, strict=True))
+        self._count = count
+
+    def __matmul__(self, numbers: Values) -> Values:
+        products = self._coefficients * numbers[self._placeholders]
+        return np.bincount(self._targets, products, self._count).astype(np.float64)
+
+
 class Template(Generic[Data]):
     """Write the model on `model`, for all of `steps`, and call `maximise`. A solve may use fewer steps."""
 
@@ -76,7 +91,7 @@ class Template(Generic[Data]):
         self._integer = np.array([not one.is_continuous() for one in columns])
         self._compile_rows(list(self.model.component_data_objects(Constraint)))
         costs = [term for term in self._terms(objective) if term[0] >= 0]
-        self._costs = self._linear_map(costs, len(columns))
+        self._costs = _LinearMap(costs, len(columns))
 
     def program(
         self, data: Data, steps: int, omit: Mapping[str, NDArray[np.bool_] | bool] | None = None
@@ -140,8 +155,8 @@ class Template(Generic[Data]):
                     )
         self._row_lower, self._row_upper = np.array(sides, dtype=np.float64).T
         self._entry_rows, self._entry_columns = np.array(list(entries)).T.copy()
-        self._entries = self._linear_map(entry_terms, len(entries))
-        self._constants = self._linear_map(constant_terms, len(constraints))
+        self._entries = _LinearMap(entry_terms, len(entries))
+        self._constants = _LinearMap(constant_terms, len(constraints))
 
     def _terms(self, expression: Any) -> Iterator[_Term]:
         form = generate_standard_repn(expression, quadratic=True)
@@ -154,10 +169,3 @@ class Template(Generic[Data]):
         for (one, other), coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
             variable, placeholder = (other, one) if id(one) in self._inputs else (one, other)
             yield self._column_of[id(variable)], self._inputs[id(placeholder)], coefficient
-
-    def _linear_map(self, terms: list[_Term], count: int) -> Any:
-        # Once SciPy is imported, Pyomo loads much more of it. A process that never solves is spared that.
-        from scipy.sparse import csr_array
-
-        targets, placeholders, coefficients = zip(*terms, strict=True)
-        return csr_array((coefficients, (targets, placeholders)), shape=(count, len(self._inputs) + 1))
