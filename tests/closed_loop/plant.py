@@ -47,6 +47,10 @@ class Plant:
     """By name, the ticks that it has lasted."""
     unseen: float = 0.0
     """SOC that has moved, since the last good reading arrived, in ways that no order or telemetry shows."""
+    misdated: float = 0.0
+    """The most SOC that a clock two minutes fast has put at the wrong time since then."""
+    is_flat_since_gap: bool = False
+    """The readings have not moved since a gap, so they may have stuck in it."""
     moved_while_stuck: float = 0.0
     seems_stuck_at: float = np.inf
     """Until its readings have left this value, a sensor that works again cannot be told from a stuck one."""
@@ -57,6 +61,7 @@ class Plant:
     """The same, even while the service cannot know that they are right."""
     steady_ticks: int = 0
     """In a row, with every kind of telemetry reported on time."""
+    _change: float = 0.0
     _frozen: dict = field(default_factory=dict)
     _backlog: list = field(default_factory=list, repr=False)
 
@@ -91,6 +96,7 @@ class Plant:
         soc = np.clip(self.soc + np.cumsum(soc_change(power, hours)), 0, 1)
         change, self.soc = soc[-1] - self.soc, float(soc[-1])
 
+        was_spiking = "spiking soc" in self.ages
         self.ages = {fault: self.ages.get(fault, 0) + 1 for fault in self.faults}
         self.site.api.clock.now = start + TICK
         noise = self.random.normal(0, self.soc_noise, len(soc))
@@ -103,12 +109,20 @@ class Plant:
         elif not self.reports("battery_power") or "two minutes ahead" in self.ages:
             self.unseen += abs(change - soc_change(setpoint["power_mw"], hours * len(soc)))
         on_time = "two minutes ahead" not in self.ages
+        if not on_time:
+            self.misdated = max(self.misdated, (abs(change) + abs(self._change)) * 2 / 5)
+        elif self.reports("soc") and "stuck soc" not in self.ages:
+            self.misdated = 0.0
+        self._change = change
+        self.is_flat_since_gap = not self.reports("soc") or (
+            self.is_flat_since_gap and not self.soc_noise and abs(change) < 2e-4
+        )
         self.steady_ticks = (self.steady_ticks + 1) * (on_time and all(map(self.reports, MEASURED)))
         true_soc = on_time and self.reports("soc") and "stuck soc" not in self.ages
         # With no power meter, a battery that does not move looks like a stuck reading. So does one whose
-        # response cancels its order, unless the frequency shows that.
+        # response cancels its order, unless the frequency shows that, or whose EMS polled during a spike.
         is_unexplained = (
-            "deaf" in self.ages or "frozen frequency" in self.ages or not self.reports("frequency")
+            was_spiking or {"deaf", "frozen frequency"} & set(self.ages) or not self.reports("frequency")
         )
         if "stuck soc" in self.ages:
             self.seems_stuck_at = self._frozen["soc"]

@@ -21,7 +21,7 @@ from tests.support.shared_data import shared_data
 FIRST_SEED, LAST_SEED = map(int, os.environ.get("ISDC_TEST_LOOP_SEEDS", "1-2").split("-"))
 HOURS = int(os.environ.get("ISDC_TEST_LOOP_HOURS", "12"))
 SOC_TOLERANCE = 0.03
-"""For the readings' noise, and for readings from a clock that is two minutes fast."""
+"""For the readings' noise, and for what may flow on the word of a reading that stuck in a gap."""
 
 
 class Loop(contextlib.ExitStack):
@@ -61,7 +61,7 @@ def reserve_mw(setpoint):
 
 def check_soc(plant, setpoint, now):
     """Rule 1, against the true SOC at the end of the step."""
-    power, tolerance = setpoint["power_mw"], SOC_TOLERANCE + plant.unseen
+    power, tolerance = setpoint["power_mw"], SOC_TOLERANCE + plant.unseen + plant.misdated
     reached = plant.soc + soc_change(
         power, (datetime.fromisoformat(setpoint["valid_until"]) - now) / timedelta(hours=1)
     )
@@ -94,7 +94,7 @@ def check_single_readings(plant, status):
         )
     if plant.ticks_with_true_soc > 1:
         assert status["soc"]["value"] == pytest.approx(plant.soc, abs=SOC_TOLERANCE)
-        if "spiking soc" not in plant.ages:
+        if "spiking soc" not in plant.ages and not plant.is_flat_since_gap:
             assert status["soc"]["highest"] - status["soc"]["lowest"] < SOC_TOLERANCE
 
 

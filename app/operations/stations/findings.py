@@ -58,6 +58,12 @@ _FAULTS: dict[Fault, tuple[Severity, str, str]] = {
         "SOC still reads {reported:.3f} at {time}, although energy should have flowed. The reading is stuck, "
         "or the battery is not moving. Orders use an estimate of {expected:.3f}.",
     ),
+    "soc_stale": (
+        "warning",
+        "soc_implausible",
+        "SOC has read {reported:.3f} ever since a gap in the readings, where {expected:.3f} is expected at "
+        "{time}. It may have stuck in the gap. Until it moves, orders allow for both values.",
+    ),
     "not_following": (
         "critical",
         "not_following",

@@ -5,6 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from app.operations.plans.following import follow_station
+from app.store import stations
 from tests.support.service import at
 
 MINUTE = timedelta(minutes=1)
@@ -91,6 +93,58 @@ def test_a_reading_that_stuck_while_nothing_was_heard_does_not_empty_the_battery
             held.point("battery_power", now, power)
         soc -= power / 2 * FULL_POWER_PER_MINUTE
     assert soc == pytest.approx(0.1, abs=1e-3)
+
+
+def follow_orders(site, soc, minutes, reading, metered):
+    """The battery does as it is told. `reading` gives what is reported of the minute and the true SOC."""
+    for minute in range(minutes):
+        now = site.api.clock.now = at("10:00") + minute * MINUTE
+        if (value := reading(minute, soc)) is not None:
+            site.send("soc", now - timedelta(seconds=2), [value] * 3, 1)
+        power = site.setpoint()["power_mw"]
+        if metered:
+            site.point("battery_power", now, power)
+        soc -= power / 2 * FULL_POWER_PER_MINUTE
+    return soc
+
+
+@pytest.mark.parametrize("metered", [False, True])
+def test_a_reading_that_stuck_in_a_gap_leads_an_empty_battery_only_a_little_further(held, metered):
+    soc = follow_orders(held, 0.6, 75, lambda m, _: 0.6 if m == 0 else 0.4 if m >= 45 else None, metered)
+    assert soc == pytest.approx(0.1 - 0.02, abs=2e-3)
+    assert "stuck in the gap" in held.alarms()["soc_implausible"]["detail"]
+
+
+def test_a_battery_that_stopped_in_a_gap_runs_again_as_soon_as_its_reading_moves(held):
+    held.point("soc", at("10:00"), 0.6)
+    held.api.clock.now = at("10:45")
+    held.send("soc", at("10:44:58"), [0.4] * 3, 1)
+    assert believed(held)["value"] == pytest.approx(0.4, abs=0.001)
+    assert held.setpoint()["power_mw"] == pytest.approx(0.02 * 2 * 0.95 * 4, abs=0.005)
+    held.api.clock.now = at("10:46")
+    held.point("soc", at("10:46"), 0.399)
+    assert held.setpoint()["power_mw"] == 2
+
+
+def test_a_reading_that_stands_where_soc_was_never_expected_is_believed_after_a_gap(held):
+    held.point("soc", at("10:00"), 0.05)
+    held.api.clock.now = at("11:00")
+    held.send("soc", at("10:59:58"), [0.8] * 3, 1)
+    assert held.setpoint()["power_mw"] == 2
+
+
+def test_a_sensor_that_sticks_after_a_recalibration_is_safe_for_both_values(held):
+    held.point("soc", at("09:59"), 0.8)
+    assert follow_orders(held, 0.5, 60, lambda m, _: 0.8 if m == 0 else 0.45, True) == pytest.approx(
+        0.1, abs=0.02
+    )
+
+
+def test_the_step_at_which_a_stuck_sensor_recovers_is_not_taken_for_noise(held):
+    follow_orders(held, 0.85, 25, lambda m, soc: 0.85 if m < 20 else round(soc, 4), True)
+    with held.api.service.context.database.reading() as connection:
+        state = follow_station(connection, stations.get(connection, held.name), held.api.clock.now)
+    assert state.followed.belief.soc.noise < 0.001
 
 
 @pytest.mark.parametrize("metered", [True, False])

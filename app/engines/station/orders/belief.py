@@ -47,7 +47,9 @@ _NEAR_LIMIT = 0.02
 _METER_OFFSET = 0.005
 """Measured power below this share of the rating is taken for an idle battery and its meter's offset."""
 
-Fault = Literal["soc_jumped", "soc_stuck", "not_following", "frequency_spike", "frequency_frozen"]
+Fault = Literal[
+    "soc_jumped", "soc_stuck", "soc_stale", "not_following", "frequency_spike", "frequency_frozen"
+]
 
 
 class Sighting(NamedTuple):
@@ -211,6 +213,8 @@ def _read_soc(belief: Belief, interval: Interval) -> list[Sighting]:
             return [Sighting("soc_jumped", time_ms, value, expected)]
         case "stuck":
             return [Sighting("soc_stuck", time_ms, value, belief.soc.soc)]
+        case "stale":
+            return [Sighting("soc_stale", time_ms, value, belief.soc.soc + belief.soc.run.discarded)]
     return []
 
 

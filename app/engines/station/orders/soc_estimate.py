@@ -9,10 +9,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from app.engines.station.orders.flat_run import PROBE, STUCK, FlatRun
+
 JUMP = 0.05
 """A reading further than this from the estimate, beyond its noise, has jumped."""
-STUCK = 0.05
-"""A reading is stuck once this much has flowed without it moving. It must exceed a BMS's resolution."""
 PERSISTENCE_MS = 60_000
 """How long a jump must last to count as a recalibration. Longer would ride out longer dropouts, and plan
 for longer on an SOC that the BMS has corrected."""
@@ -25,30 +25,8 @@ _DENSE_MS = 300_000
 # How fast the estimate loses certainty, as shares of the energy that flowed and that could have flowed.
 _ERROR_OF_FLOW, _ERROR_METERED, _ERROR_UNMETERED = 0.1, 0.02, 0.5
 
-Verdict = Literal["believed", "jumped", "stuck"]
-
-
-@dataclass(slots=True)
-class FlatRun:
-    """The readings since the sensor last moved by more than its noise."""
-
-    value: float
-    soc_before: float
-    """The estimate when the run began. If it began with a jump, the estimate before the jump."""
-    last: float
-    count: int = 1
-    width: float = 0.0
-    flow: float = 0.0
-    metered_flow: float = 0.0
-    stuck: bool = False
-    is_proven: bool = False
-    """Measured power, and not only the orders, shows that it is stuck."""
-    doubted: tuple[float, float] = (0.0, 0.0)
-    """The least and the most of the flow that may not have happened. Until that proof, the reading may have
-    been right up to any moment, with the battery ignoring its orders while nothing metered it."""
-    discarded: float = 0.0
-    """How far the estimate was above the reading that replaced it after a gap. If that reading turns out to
-    be stuck, it may have been so during the gap."""
+Verdict = Literal["believed", "jumped", "stuck", "stale"]
+"""`stale` is believed, but may have stuck while no readings came."""
 
 
 @dataclass(slots=True)
@@ -62,6 +40,8 @@ class SocEstimate:
     """The last reading, believed or not."""
     reading_ms: int
     run: FlatRun
+    passed: tuple[float, float]
+    """The range of the estimate since the last reading that was not a jump."""
     confirmed: bool = False
     """Whether more than one reading supports the estimate."""
     suspect: float | None = None
@@ -74,42 +54,46 @@ class SocEstimate:
     noise_count: int = 0
     flow: float = 0.0
     """The modelled change since the last reading."""
+    unmetered_flow: float = 0.0
     reach: float = 0.0
     """The change that full power could have made since the last reading."""
     unmetered_reach: float = 0.0
 
     @classmethod
     def from_reading(cls, value: float, time_ms: int) -> Self:
-        return cls(value, value, time_ms, value, time_ms, FlatRun(value, value, value))
+        return cls(value, value, time_ms, value, time_ms, FlatRun(value, value, value), (value, value))
 
     @property
     def lowest(self) -> float:
-        least = _fraction(self.soc - self.run.doubted[1])
+        least = _fraction(self.run.span(self.soc)[0])
         return min(least, self.by_orders, 1.0 if self.suspect is None else self.suspect)
 
     @property
     def highest(self) -> float:
-        most = _fraction(self.soc - self.run.doubted[0])
+        most = _fraction(self.run.span(self.soc)[1])
         return max(most, self.by_orders, 0.0 if self.suspect is None else self.suspect)
 
     def carry(self, metered: float | None, ordered: float, reach: float) -> None:
         """Move on by one interval, with the change of SOC by the power meter, by the orders, and at most."""
         change = ordered if metered is None else metered
         self.soc, self.by_orders = _fraction(self.soc + change), _fraction(self.by_orders + ordered)
+        self.passed = (min(self.passed[0], self.soc), max(self.passed[1], self.soc))
         if self.suspect is not None:
             self.suspect = _fraction(self.suspect + change)
         self.flow += change
         self.run.flow += change
-        self.run.metered_flow += metered or 0.0
         self.reach += reach
-        self.unmetered_reach += reach if metered is None else 0.0
+        if metered is None:
+            self.unmetered_flow += change
+            self.run.unmetered_flow += change
+            self.unmetered_reach += reach
         self.error += _ERROR_OF_FLOW * abs(change)
         self.error += (_ERROR_UNMETERED if metered is None else _ERROR_METERED) * reach
 
     def take(self, value: float, time_ms: int) -> Verdict:
         verdict = self._stays_flat(value, time_ms) or self._weigh(value, time_ms)
         self.reading, self.reading_ms = value, time_ms
-        self.flow = self.reach = self.unmetered_reach = 0.0
+        self.flow = self.unmetered_flow = self.reach = self.unmetered_reach = 0.0
         return verdict
 
     def _stays_flat(self, value: float, time_ms: int) -> Verdict | None:
@@ -120,46 +104,53 @@ class SocEstimate:
             return None
         # With no power meter, two equal readings may only mean that the battery did not follow.
         if self.unmetered_reach and run.count == 1 and abs(run.flow) > STUCK:
-            self._adopt_after_gap(value, time_ms)
-            run = self.run
-        run.last, run.count, run.width = value, run.count + 1, max(run.width, abs(value - run.value))
-        if not run.stuck and abs(run.flow) > STUCK + 2 * run.width:
-            run.stuck, self.soc = True, _fraction(run.soc_before + run.flow)
-            self.by_orders = _fraction(self.soc + run.discarded)
-        if (repeated or run.stuck) and not run.is_proven:
-            unmetered = run.flow - run.metered_flow
-            run.doubted = (min(run.doubted[0], unmetered), max(run.doubted[1], unmetered))
+            self._adopt(value, time_ms)
+            self.run.extend(value)
+            self.run.discarded += run.discarded
+            self.confirmed = True
+            return "believed"
+        run.extend(value)
+        least, most = sorted((self.flow - self.unmetered_flow, self.flow))
+        run.certain_flow += min(max(least, 0.0), most)
+        if not run.stuck and run.is_beyond_doubt(run.flow):
+            self.soc = self.by_orders = _fraction(run.stick())
         if run.stuck:
+            run.doubt_unmetered_flow()
             # Until the power meter shows otherwise, the reading may be right and the battery idle.
-            run.is_proven |= abs(run.metered_flow) > STUCK + 2 * run.width
+            run.is_proven |= run.is_beyond_doubt(run.certain_flow)
             self.suspect, self.suspect_ms = (None if run.is_proven else value), 0
+            self.passed = (self.soc, self.soc)
             return "stuck"
-        if repeated:
-            self._believe(time_ms)
-        else:
+        if not repeated:
             self._blend(value, time_ms)
-        return "believed"
+            run.trust()
+            return "believed"
+        self._believe(time_ms)
+        run.doubt_unmetered_flow()
+        return "stale" if run.doubt_the_gap() else "believed"
 
     def _weigh(self, value: float, time_ms: int) -> Verdict:
         tolerance = JUMP + 3 * self.noise
         if abs(value - self.soc) <= tolerance + _ERROR_OF_FLOW * abs(self.flow):
+            expected, was_passed = self.soc, self._has_passed(value)
             self._blend(value, time_ms)
-            self.run = FlatRun(value, self.soc, value)
+            self.run = FlatRun(value, self.soc, value, expected - self.soc, was_passed=was_passed)
             return "believed"
         step, pending = abs(value - self.reading), self.suspect_ms > 0
         if not pending and self.unmetered_reach and step <= tolerance + self.unmetered_reach:
-            self._adopt_after_gap(value, time_ms)
+            self._adopt(value, time_ms)
             return "believed"
         if not self.confirmed:
-            self._adopt(value, time_ms, value)
+            self._adopt(value, time_ms)
+            self.run.discarded = 0.0
         elif not pending or step > tolerance + self.reach:
             self.suspect, self.suspect_ms = value, time_ms
         elif time_ms - self.suspect_ms < PERSISTENCE_MS:
             self.suspect = value
         else:
             # A sensor that has dropped to a fixed value also persists. It shows as stuck once energy flows.
-            self._adopt(value, time_ms, self.soc)
-            self.confirmed = True
+            self._adopt(value, time_ms)
+            self.run.is_jump = self.confirmed = True
         return "jumped"
 
     def _blend(self, value: float, time_ms: int) -> None:
@@ -168,7 +159,7 @@ class SocEstimate:
         weight = self.error**2 / (self.error**2 + self.noise**2) if is_noisy else 1.0
         self.soc += weight * (value - self.soc)
         self.error = self.noise * math.sqrt(weight)
-        if self.suspect is None and time_ms - self.reading_ms <= _DENSE_MS:
+        if self.believed_ms == self.reading_ms and time_ms - self.reading_ms <= _DENSE_MS:
             step = value - self.reading
             scatter = min(abs(step - self.flow), abs(step)) ** 2 / 2
             self.noise_count = min(self.noise_count + 1, _NOISE_MEMORY)
@@ -176,19 +167,18 @@ class SocEstimate:
             self.noise = min(math.sqrt(variance), _MOST_NOISE)
         self._believe(time_ms)
 
-    def _adopt_after_gap(self, value: float, time_ms: int) -> None:
-        discarded = self.soc - value + (self.run.discarded if value == self.run.last else 0.0)
-        self._adopt(value, time_ms, value)
-        self.run.discarded = discarded
-
-    def _adopt(self, value: float, time_ms: int, soc_before: float) -> None:
-        self.soc, self.error, self.run = value, self.noise, FlatRun(value, soc_before, value)
+    def _adopt(self, value: float, time_ms: int) -> None:
+        self.run = FlatRun(value, value, value, self.soc - value, was_passed=self._has_passed(value))
+        self.soc, self.error = value, self.noise
         self._believe(time_ms)
         self.confirmed = False
 
+    def _has_passed(self, value: float) -> bool:
+        return self.passed[0] - PROBE <= value <= self.passed[1] + PROBE
+
     def _believe(self, time_ms: int) -> None:
         self.by_orders, self.believed_ms, self.confirmed = self.soc, time_ms, True
-        self.suspect, self.suspect_ms = None, 0
+        self.suspect, self.suspect_ms, self.passed = None, 0, (self.soc, self.soc)
 
 
 def _fraction(soc: float) -> float:
