@@ -199,6 +199,11 @@ def test_merged_headers_qualify_columns_of_one_name():
     assert points(read(text, column="South low")) == EXPECTED
 
 
+def test_names_above_units_are_kept_when_the_times_come_last():
+    text = f"low,high,\nEUR/kWh,EUR/kWh,time\n1,1.2345,{A}\n1,-0.00725,{B}"
+    assert points(read(text, column="high")) == EXPECTED
+
+
 def test_intervals_of_different_lengths_keep_their_own():
     text = "MTU,price\n2025-09-30 23:00 - 2025-10-01 00:00,5\n2025-10-01 00:00 - 2025-10-01 00:15,6"
     assert read(text).samples.duration.tolist() == [3_600_000, 900_000]

@@ -64,10 +64,32 @@ def test_other_money_is_never_taken_for_the_stations(unit, code):
         (table("time,MW", "1", "2", title="Created at 08:00 (UTC)"), "09:00"),
         (table("time,timezone,MW", "Europe/London,1", "Europe/London,2"), "10:00"),
         (table("time (SGT),MW", "1", "2"), "02:00"),
+        (table("time,MW", "1", "2", title="时间均为世界时"), "10:00"),
     ],
 )
 def test_a_zone_that_the_file_names_is_used(text, first):
     assert next(iter(points(read(text, "renewable_power", zone="Europe/Berlin")))) == f"2025-03-14 {first}"
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "warnings"),
+    [
+        ("time (UTC+5.5)", "04:30", []),
+        ("time GMT+5.75", "04:15", []),
+        ("time (UTC-3.5)", "13:30", []),
+        ("时间(世界时)", "10:00", []),
+        ("协调世界时", "10:00", []),
+        ("time (UTC+5.30)", "10:00", ["timezone_assumed"]),
+    ],
+)
+def test_a_zone_in_decimal_hours_or_in_chinese_is_understood(header, first, warnings):
+    intake = read(table(f"{header},MW", "1", "2"), "renewable_power", zone="Europe/Berlin")
+    assert (next(iter(points(intake))), codes(intake, but=())) == (f"2025-03-14 {first}", warnings)
+
+
+def test_an_unclear_offset_in_a_title_is_not_taken_for_utc_in_silence():
+    intake = read(table("time,MW", "1", "2", title="Time zone: UTC+5.30"), "renewable_power")
+    assert codes(intake, but=()) == ["timezone_assumed"]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +99,7 @@ def test_a_zone_that_the_file_names_is_used(text, first):
         ("time (PST)", {}, True),
         ("time (CET standard)", {}, True),
         ("time (UTC)", {}, False),
+        ("time (UTC+1)", {}, False),
         ("time", {"timezone": "UTC+10:00"}, False),
     ],
 )

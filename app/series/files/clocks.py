@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.series.files import words
+from app.series.files import words, zones
 from app.series.files.scan import Scan
 from app.series.files.sheet import unreadable
 from app.series.files.stamps import NO_FOLD, NO_OFFSET, Stamps
-from app.series.files.zones import ABBREVIATIONS, agree, ask_timezone, both_passes, offsets_ms, zones_named_in
 from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, Ints, Mask, from_ms
 from app.series.upload import quoted
 
@@ -30,22 +29,22 @@ def shown(wall_ms: int) -> str:
 
 def choose_zone(scan: Scan) -> str:
     stated, default, header = scan.options.timezone, scan.reading.default_timezone, scan.times.header
-    found = ((text, *zones_named_in(text)) for text in _about_zone(scan))
-    text, zones, rest = next((entry for entry in found if entry[1]), (header, [], ""))
+    found = ((text, *zones.zones_named_in(text)) for text in _about_zone(scan))
+    text, named, rest = next((entry for entry in found if entry[1]), (header, [], ""))
     if stated:
-        if zones == ["UTC"] and set(scan.frame.timed) - set(scan.times.taken):
+        if named == ["UTC"] and set(scan.frame.timed) - set(scan.times.taken):
             # The file has local times too, and those are what the parameter describes.
             return "UTC"
-        if zones and not agree(zones[0], stated):
-            detail = f"The file names the zone {zones[0]}, and its times were read in {stated} as you asked."
+        if named and not zones.agree(named[0], stated):
+            detail = f"The file names the zone {named[0]}, and its times were read in {stated} as you asked."
             scan.reading.warn("timezone_overridden", detail)
         return stated
-    zone = zones[0] if zones and not agree(zones[0], default) else default
+    zone = named[0] if named and not zones.agree(named[0], default) else default
     # "CET without summer time" and "UTC plus 1" name a zone, and mean another.
     unknown = words.left_over(rest, *words.ABOUT_TIME) + re.findall(r"\d", rest) if text == header else []
-    unknown += re.findall(r"(?i)local|lokal|\b(?:not?|dst|standard|winter)|plus|minus", rest)
-    if len(zones) != 1 or unknown:
-        cause = f"{quoted(text)} was not wholly understood" if zones else "The file does not settle its zone"
+    unknown += re.findall(r"(?i)local|lokal|\b(?:not?|dst|standard|winter)|plus|minus|[-+]\d+[.,]\d", rest)
+    if len(named) != 1 or unknown:
+        cause = f"{quoted(text)} was not wholly understood" if named else "The file does not settle its zone"
         scan.reading.warn("timezone_assumed", f"{cause}, and the times were read in {zone}.", "timezone")
     check_season(scan, text, zone, scan.day)
     return zone
@@ -53,12 +52,11 @@ def choose_zone(scan: Scan) -> str:
 
 def check_season(scan: Scan, text: str, zone: str, days: Ints) -> None:
     """A bare CET in June may be the clock's time, or UTC+01:00. So may a CEST in January be UTC+02:00."""
-    names = {word.upper() for word in words.LETTERS.findall(words.apart(text))} & ABBREVIATIONS.keys()
-    if len(names) != 1 or not days.size:
+    if len(names := zones.abbreviations_in(text)) != 1 or not days.size:
         return
     name, noons = names.pop(), np.arange(days.min(), days.max() + 1) * DAY_MS + 12 * HOUR_MS
-    if (offsets_ms(noons, zone) != ABBREVIATIONS[name] * MINUTE_MS).any():
-        fixed = f"UTC{ABBREVIATIONS[name] // 60:+03}:00"
+    if (zones.offsets_ms(noons, zone) != zones.ABBREVIATIONS[name] * MINUTE_MS).any():
+        fixed = f"UTC{zones.ABBREVIATIONS[name] // 60:+03}:00"
         detail = f"{name} is {fixed}, but the times were read in {zone}, whose clocks differ on these dates."
         scan.reading.warn("timezone_assumed", f"{detail} Set timezone to {zone} or to {fixed}.")
 
@@ -67,9 +65,9 @@ def _about_zone(scan: Scan) -> Iterator[str]:
     """The texts that may name the zone of a file's times, the most telling first."""
     yield (header := scan.times.header)
     for column in (c for c in scan.frame.columns if c.is_called(words.ZONE)):
-        if len(zones := [text for text in column.distinct if "/" in text]) > 1:
+        if len(named := [text for text in column.distinct if "/" in text]) > 1:
             raise unreadable(f"The column {column} names several zones. Give each time its offset.")
-        yield from zones
+        yield from named
     for line in scan.titles if header else ():
         # "time in UTC, local_time in Europe/Berlin"
         yield from re.findall(rf"(?<!\w){re.escape(header)} in (\S+)", line[:500], re.IGNORECASE)
@@ -89,12 +87,12 @@ def place(scan: Scan, wall: Ints) -> Placed:
     is_local, unsure = scan.start["offset"] == NO_OFFSET, np.zeros(len(wall), bool)
     if scan.timezone is None:
         return Placed(wall, by_own_offset(wall, scan.start), is_local, unsure)
-    time, later = both_passes(wall, scan.timezone)
+    time, later = zones.both_passes(wall, scan.timezone)
     skipped, repeated = is_local & (time > later), np.flatnonzero(time < later)
     stated = by_own_offset(wall[~is_local], scan.start[~is_local])
     for row in scan.row[~is_local][(stated != time[~is_local]) & (stated != later[~is_local])]:
         cause = f"Row {scan.row[np.argmax(is_local)]} has no offset, and that of row {row} is not"
-        raise ask_timezone("unreadable_file", f"{cause} {scan.timezone}'s.", scan.timezone)
+        raise zones.ask_timezone("unreadable_file", f"{cause} {scan.timezone}'s.", scan.timezone)
     if repeated.size:
         direction = -1 if np.sign(np.diff(wall)).sum() < 0 else 1
         apart = (np.diff(repeated) > 1) | (np.abs(np.diff(wall[repeated])) > 2 * HOUR_MS)
@@ -138,7 +136,7 @@ def place_ends(scan: Scan, wall: Ints, step_ms: int) -> Placed:
 def check_placed(scan: Scan, placed: Placed) -> None:
     for at in np.flatnonzero(placed.skipped & scan.has_value):
         cause = f"Row {scan.row[at]}: the clocks in {scan.zone} skip {shown(placed.wall[at])}."
-        raise ask_timezone("nonexistent_time", cause, scan.zone)
+        raise zones.ask_timezone("nonexistent_time", cause, scan.zone)
     for at in np.flatnonzero(placed.unsure & scan.has_value)[:1]:
         scan.reading.warn(
             "repeated_hour",

@@ -176,7 +176,9 @@ def _titles_and_header(above: _Rows, anchor: int, usual: int) -> tuple[_Rows, _R
         cells, higher = titles[-1], titles[-2] if titles[1:] else []
         others = [text for i, text in enumerate(cells) if text and i != anchor]
         is_short = len(cells) <= anchor + 1 < usual or (bool(header) and len(cells) < usual / 2)
-        is_remark, is_lower = is_short or not others, _is_secondary(others) and len(higher) >= len(cells)
+        is_remark = is_short or not others
+        # Over times in the last column, a row of names may be one cell shorter than its row of units.
+        is_lower = _is_secondary(others) and len(higher) >= len(cells) - (len(cells) - 1 == anchor > 1)
         # A lone remark may stand between a header and its rows.
         if is_remark and (header or not len(higher) >= usual > 1):
             break

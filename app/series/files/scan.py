@@ -14,7 +14,7 @@ from app.series.files.numbers import Numbers, is_missing, read_numbers
 from app.series.files.other_rows import OtherRows
 from app.series.files.shapes import plain
 from app.series.files.sheet import Chunk, unreadable
-from app.series.files.stamps import NO_CLOCK, NO_DATE, Stamps, read_stamps
+from app.series.files.stamps import NO_CLOCK, NO_DATE, NO_FOLD, Stamps, read_stamps
 from app.series.files.time_columns import PERIOD_LABEL, TimeColumns
 from app.series.grid import Floats, Ints, Mask
 from app.series.upload import DateOrder, Label, ask, quoted
@@ -38,17 +38,17 @@ class Scan:
     key: Ints | None = None
     """The place in `keys` of what the row has in `ValueColumns.keys`."""
 
-    # Later stages work these out.
+    # `dates`, `timeline` and `values` work these out, in that order.
     day: Ints
     """Days since 1970."""
     date_order: DateOrder
     time: Ints
-    value: Floats
     duration: Ints | None = None
     issued: Ints | None = None
     label: Label = "start"
     timezone: str | None = None
     """None if every time has its offset."""
+    value: Floats
 
     def __init__(self, frame: Frame, times: TimeColumns, columns: ValueColumns) -> None:
         self.frame, self.reading, self.times, self.columns = frame, frame.reading, times, columns
@@ -87,9 +87,9 @@ class Scan:
         # Each array grows in place. Joining the chunks at the end would take twice the memory.
         buffers, last = defaultdict[str, bytearray](bytearray), _Arrays()
         for chunk in self.frame.chunks():
-            last |= (part := self._read(chunk))
-            for name, array in part.items():
+            for name, array in self._read(chunk).items():
                 buffers[name] += array.tobytes()
+                last[name] = array
             if self.others.ends_table:
                 break
         self.reading.check_bad_rows()
@@ -224,7 +224,7 @@ def _periods(cells: Sequence[str], start: Stamps) -> list[float]:
     labels = {text: PERIOD_LABEL.fullmatch(plain(text)) for text in set(cells)}
     numbers = {text: float(m[1].replace(",", ".")) if m else np.nan for text, m in labels.items()}
     if passes := {text: int(m[2].upper() != "A") for text, m in labels.items() if m and m[2]}:
-        start["fold"] = [passes.get(text, -1) for text in cells]
+        start["fold"] = [passes.get(text, NO_FOLD) for text in cells]
     return [numbers[text] for text in cells]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 
 from app.errors import InvalidInput, TooLarge
 from app.series.upload import MAX_VALUES, FileFormat
@@ -28,7 +28,10 @@ class Chunk:
 
     @classmethod
     def of(cls, rows: list[Row]) -> "Chunk":
-        return cls([number for number, _ in rows], list(zip_longest(*(row[1] for row in rows), fillvalue="")))
+        empty, flat = [""] * max((len(cells) for _, cells in rows), default=0), list[str]()
+        for _, cells in rows:
+            flat += cells + empty[len(cells) :]
+        return cls([number for number, _ in rows], [flat[i :: len(empty)] for i in range(len(empty))])
 
     def column(self, index: int) -> Sequence[str]:
         return self.columns[index] if index < len(self.columns) else [""] * len(self.numbers)
@@ -41,7 +44,10 @@ class Chunk:
 def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:
     held, width = list[Row](), 3
     for row in rows:
-        if len(held) * (width := max(width, len(row[1]))) > _CHUNK_CELLS:
+        # One wide row makes all of its chunk that wide.
+        if len(row[1]) > width:
+            width = len(row[1])
+        if len(held) * width > _CHUNK_CELLS:
             yield Chunk.of(held)
             held, width = [], max(3, len(row[1]))
         held.append(row)

@@ -20,6 +20,7 @@ _SPREADSHEET_1970 = 25569
 _NUMERIC = re.compile(
     r"[\s\"'=]*(?:/Date\()?(?P<whole>0+)(?:[.,](?P<part>0*))?(?P<power>[eE]\+?00?)?[\s\")/]*"
 )
+# The places in 20250131101500.
 _COMPACT = {"year": slice(4), "month": slice(4, 6), "day": slice(6, 8)}
 _COMPACT |= {"hour": slice(8, 10), "minute": slice(10, 12), "second": slice(12, 14)}
 

@@ -58,12 +58,11 @@ def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Shee
     if len(data) > 1 and _heads_columns(rows[data[0]][1], rows[data[1]][1], options.column):
         del data[0]
     first, last, stated_step = data[0], data[-1], options.step_seconds
+    top, bottom = rows[first][1], rows[last][1]
     # A faulty value at either end must not pass for a header or a note, or the list would shift.
-    while first and _is_faulty_data(rows[first - 1][1], rows[data[0]][1]):
+    while first and _is_faulty_data(rows[first - 1][1], top):
         first -= 1
-    while (
-        last + 1 < len(rows) and rows[last + 1][1] and _is_faulty_data(rows[last + 1][1], rows[data[-1]][1])
-    ):
+    while last + 1 < len(rows) and rows[last + 1][1] and _is_faulty_data(rows[last + 1][1], bottom):
         last += 1
     above, body = rows[:first], rows[first : last + 1]
     header = above.pop() if above else (0, [])

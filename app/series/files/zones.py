@@ -41,6 +41,7 @@ ABBREVIATIONS = {
 STANDARD_TIME = ("CST", "IST")
 # A "+" that is not escaped in a query arrives as a space.
 _FIXED = re.compile(r"(?i)(?:UTC|GMT)? ?([-+ ])(1[0-4]|0?\d)(?::?([0-5]\d)|[.,](5|75))?")
+_OFFSET = re.compile(r"(?i)(?:UTC|GMT)[ _]?([-+]) ?((?:1[0-4]|0?\d)(?::?[0-5]\d|[.,]7?5)?)(?![.,]?\d)h?")
 _IN_CHINESE = {"北京时间": " Asia/Shanghai ", "(?:协调)?世界时间?": " UTC "}
 _NO_SUMMER_TIME = re.compile(
     r"(?i)\b(?:no|non|without|ohne|keine)[ -]"
@@ -78,15 +79,20 @@ def zones_named_in(text: str) -> tuple[list[str], str]:
         return " " if zone else match[0]
 
     place = r"[A-Z][a-z]+/[A-Za-z_/]+(?:[-+]\d+)?"
-    offset = r"(?i)(?:UTC|GMT)[ _]?([-+]) ?((?:1[0-4]|0?\d)(?::?[0-5]\d|[.,]7?5)?)(?![.,]?\d)h?"
     text = re.sub(place, lambda m: take(m, m[0] if m[0] in zone_names() else None), text)
-    text = re.sub(offset, lambda m: take(m, zone_name(m[1] + m[2])), text)
+    text = _OFFSET.sub(lambda m: take(m, zone_name(m[1] + m[2])), text)
     text = words.LETTERS.sub(lambda m: take(m, _IN_HEADERS.get(m[0].upper())), words.apart(text))
     found = list(dict.fromkeys(filter(None, zones)))
     if len(found) == 1 and _NO_SUMMER_TIME.search(text) and not names_summer:
         return [_in_winter(found[0])], _NO_SUMMER_TIME.sub(" ", text)
     # In GMT/BST and EST/EDT, the second name says that the clocks change.
     return sorted(found, key=lambda zone: len(found) == 2 and zone in ("UTC", "UTC-05:00", "UTC+10:00")), text
+
+
+def abbreviations_in(text: str) -> set[str]:
+    """The UTC of UTC+1 does not count."""
+    bare = words.apart(_OFFSET.sub(" ", plain(text[:300])))
+    return set(words.LETTERS.findall(bare.upper())) & set(ABBREVIATIONS)
 
 
 def offsets_ms(wall_ms: Iterable[int], zone: str, fold: int = 0) -> Ints:
@@ -101,7 +107,8 @@ def both_passes(wall_ms: Ints, zone: str) -> tuple[Ints, Ints]:
     # The zone is asked once for each day, and for each minute only of the days on which its clocks change.
     midnights = np.unique(wall_ms // DAY_MS) * DAY_MS
     changes = offsets_ms(midnights - 1, zone) != offsets_ms(midnights + DAY_MS, zone, 1)
-    asked = np.union1d(midnights, midnights[changes, None] + np.arange(0, DAY_MS, MINUTE_MS))
+    near_change = wall_ms[np.isin(wall_ms // DAY_MS, midnights[changes] // DAY_MS)]
+    asked = np.union1d(midnights, near_change // MINUTE_MS * MINUTE_MS)
     places = np.searchsorted(asked[1:], wall_ms, side="right")
     return wall_ms - offsets_ms(asked, zone)[places], wall_ms - offsets_ms(asked, zone, 1)[places]
 
