@@ -24,6 +24,19 @@ def test_it_is_the_machines_time_and_follows_a_step_forward():
     assert machine.clock.lead == timedelta(0)
 
 
+def test_it_can_wait_at_a_step_forward_and_then_never_follows_one_that_is_undone():
+    machine = Machine()
+    machine.clock.waits_at_steps = True
+    assert machine.after(1, step=20) == pytest.approx(21)
+    assert machine.after(1, step=3600) == pytest.approx(22)
+    assert (machine.clock.step_ahead, machine.clock.lead) == (timedelta(hours=1), timedelta(0))
+    assert machine.after(1, step=-3600) == pytest.approx(23)
+    machine.clock.follow_step(timedelta(hours=1))
+    assert machine.after(1, step=600) == pytest.approx(24)
+    machine.clock.follow_step(machine.clock.step_ahead)
+    assert machine.after(1) == pytest.approx(625)
+
+
 def test_after_a_step_back_it_runs_a_tenth_slower_until_the_machine_has_caught_up():
     machine = Machine()
     assert machine.after(0, step=-30) == pytest.approx(0, abs=1e-6)

@@ -14,10 +14,9 @@ from app.api.downloads import FILE_RESPONSES, Format, attachment
 from app.api.routing import QueryMoment, StationPath, TheCaller, TheContext, api_router
 from app.errors import InvalidInput
 from app.operations.downloads import download_series
-from app.operations.stations.ingest import IngestReport, UploadedFile
+from app.operations.stations.ingest import IngestReport, UploadedFile, ingest
 from app.operations.stations.retraction import Retraction, retract
 from app.operations.stations.series import StoredSeries, read_series, span_end
-from app.operations.upkeep.wrong_clock import ingest_live
 from app.schema import Schema
 from app.series.files import FileOptions
 from app.series.grid import from_ms
@@ -80,9 +79,7 @@ async def upload_series(
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     content = await (_only_file(request) if media_type == "multipart/form-data" else _body(request))
     upload = UploadedFile(content, FileOptions(**query.model_dump(exclude={"dry_run"})))
-    return await run_in_threadpool(
-        ingest_live, context, caller, station_id, kind, upload, dry_run=query.dry_run
-    )
+    return await run_in_threadpool(ingest, context, caller, station_id, kind, upload, dry_run=query.dry_run)
 
 
 @router.get("/stations/{station_id}/series/{kind}", response_model=SeriesAnswer, responses=FILE_RESPONSES)

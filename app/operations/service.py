@@ -9,6 +9,7 @@ from functools import partial
 
 from sqlalchemy.exc import OperationalError
 
+from app.clock import SteadyClock
 from app.operations.context import Context
 from app.operations.jobs.queue import JobQueue
 from app.operations.jobs.run import Worker
@@ -21,7 +22,7 @@ from app.operations.stations.review import AlarmWatch
 from app.operations.upkeep.chores import Chores
 from app.operations.upkeep.presence import Presence
 from app.operations.upkeep.retention import apply_retention
-from app.operations.upkeep.wrong_clock import note_lead
+from app.operations.upkeep.wrong_clock import follow_step_forward, note_lead
 from app.operations.webhooks.courier import Courier
 from app.store.database import cause_of
 
@@ -51,6 +52,7 @@ class Service:
         self._chores = Chores()
         self.every(settings.worker_timeout_s / 6, self._beat)
         self.every(TICK_SECONDS, self.courier.send_due)
+        self.every(TICK_SECONDS, partial(follow_step_forward, self.context))
         self.every(_SWEEP_SECONDS, self._sweep)
         self.every(_SWEEP_SECONDS, self._watch)
         self.every(_SWEEP_SECONDS, self._settle)
@@ -76,10 +78,12 @@ class Service:
         except OperationalError as error:
             logger.error("The database takes no writes, so no job can run yet: %s", error.orig)
         self._chores.start()
+        self._wait_at_clock_steps(True)
         logger.info("Started as worker %s.", self._presence.worker_id)
 
     def stop(self) -> None:
         """Running jobs go back to the queue, for another worker or the next start."""
+        self._wait_at_clock_steps(False)
         self._chores.stop()
         self._worker.stop()
         self.courier.stop()
@@ -110,6 +114,10 @@ class Service:
             "database": self._presence.fault or "ok",
             "workers": "ok" if planning else "none for plans",
         }
+
+    def _wait_at_clock_steps(self, waits: bool) -> None:
+        if isinstance(self.context.clock, SteadyClock):
+            self.context.clock.waits_at_steps = waits
 
     def _beat(self) -> None:
         serving = self._queue.served if self._queue.is_running else []

@@ -24,6 +24,11 @@ def overlapping(connection: Connection, station_id: str, start: datetime, end: d
     return [Hold(**row._mapping) for row in rows]
 
 
+def stations_on_hold(connection: Connection, at: datetime) -> list[str]:
+    query = select(holds.c.station_id).where(holds.c.since <= at, holds.c.until > at).distinct()
+    return list(connection.scalars(query))
+
+
 def ended_between(connection: Connection, start: datetime, end: datetime) -> list[tuple[str, datetime]]:
     """The station and the end of each hold that ended after `start` and by `end`."""
     query = select(holds.c.station_id, holds.c.until).where(

@@ -88,6 +88,22 @@ def test_a_clock_that_steps_back_undoes_nothing_and_stops_nothing(tmp_path, step
         assert held.setpoint()["source"] != "hold"
 
 
+def test_a_clock_that_steps_forward_ends_no_hold(tmp_path):
+    wall = WallClock(tmp_path)
+    with server_process(tmp_path, **NO_STUDIES, **wall.variables) as (api, _, _):
+        site = api.live_station()
+        site.hold(0.5, from_now(hours=1), droop_coefficient=0)
+        wall.set(3 * 3600)
+
+        def has_followed():
+            setpoint = site.setpoint()
+            assert (setpoint["source"], setpoint["power_mw"]) == ("hold", 0.5)
+            return datetime.fromisoformat(setpoint["at"]) > from_now(hours=2)
+
+        eventually(has_followed)
+        assert "hold_extended" in site.alarms()
+
+
 def test_no_file_in_the_working_directory_is_run(tmp_path):
     (folder := tmp_path / "somebody's project").mkdir()
     for name in ("app", "numpy", "random", "socket"):

@@ -10,6 +10,7 @@ from app.engines.station.config import Station
 from app.engines.station.orders.belief import Fault, Sighting
 from app.engines.station.scheduling.starting_point import STALE_SOC
 from app.engines.station.scheduling.timetable import day_ahead_runs
+from app.operations.access.callers import SERVICE
 from app.operations.plans.following import StationState
 from app.operations.plans.in_force import versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, HOUR_AHEAD
@@ -192,6 +193,12 @@ def _hold(station: Station, state: StationState) -> _Found:
     if hold := state.timeline.hold(state.at):
         until = _show(station, hold.until)
         yield "warning", "on_hold", f"An operator holds the battery at {hold.power_mw:g} MW until {until}."
+        if hold.placed_by == SERVICE.label:
+            detail = (
+                "The server's clock stepped forward, so the hold keeps the time that it had left, until "
+                f"{until}. Check the clock, and set or lift the hold anew."
+            )
+            yield "warning", "hold_extended", detail
 
 
 def _response(station: Station, state: StationState) -> _Found:

@@ -6,10 +6,12 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import Connection
 
+from app.clock import lead_of
 from app.operations.access.callers import Caller
 from app.operations.context import Context, present
 from app.operations.jobs.submission import Submissions
 from app.operations.stations.dated_ahead import limit_ahead, without_the_future
+from app.operations.stations.dated_behind import in_present_time, is_dated_behind
 from app.operations.stations.recording import Recorder
 from app.operations.stations.upload_warnings import upload_warnings
 from app.series.changes import find_change
@@ -24,6 +26,7 @@ from app.series.tracks import early_track, standing_track
 from app.series.upload import Upload
 from app.series.view import SeriesView
 from app.store import audit, stations
+from app.store.series import StoredTracks
 
 _JUDGED_MS = 10_000
 
@@ -57,11 +60,15 @@ def ingest(
     caller.require("operate", station_id)
     with context.database.reading() as connection:
         now = present(context, connection, station_id)
-        station = stations.get_active(connection, station_id).config
+        station, lead = stations.get_active(connection, station_id).config, lead_of(context.clock)
     expected = station.expectation(kind)
     if isinstance(source, UploadedFile):
         source = read_without_blocking(source.content, source.options, station.timezone, expected)
-    intake, ahead = without_the_future(take_in(source, expected), now)
+    intake = take_in(source, expected)
+    if is_dated_behind(intake, now, lead):
+        raises_limit = _raises_limit(context, station_id, intake, now)
+        intake = take_in(in_present_time(source, lead, raises_limit=raises_limit), expected)
+    intake, ahead = without_the_future(intake, now)
 
     transaction = context.database.reading if dry_run else context.database.writing
     with Submissions(context) as submissions, transaction() as connection:
@@ -116,6 +123,15 @@ def preview(
     upload = read_without_blocking(file.content, file.options, station.timezone, expected)
     report = ingest(context, caller, station_id, kind, upload, dry_run=True)
     return report, without_the_future(take_in(upload, expected), context.clock())[0].samples
+
+
+def _raises_limit(context: Context, station_id: str, intake: Intake, now: datetime) -> bool:
+    if not intake.standing:
+        return False
+    with context.database.reading() as connection:
+        series = SeriesView(StoredTracks(connection, station_id))
+        standing = series.last(standing_track(intake.report.kind), to_ms(now))
+    return bool(len(standing) and intake.samples.value[-1] >= standing.value[0])
 
 
 def _needs_follow_up(series: SeriesView, intake: Intake) -> bool:

@@ -1,42 +1,33 @@
-"""While the machine's clock is behind ISDC's time: raise an alarm, and place what is dated by that clock."""
+"""What the service does when the machine's clock steps, back or forward."""
 
-from dataclasses import replace
+import logging
 from datetime import timedelta
 
-from app.clock import SteadyClock, lead_of
-from app.operations.access.callers import Caller
+from app.clock import MATERIAL_STEP, SteadyClock
+from app.operations.access.callers import SERVICE
 from app.operations.context import Context
 from app.operations.stations.findings import MACHINE_BEHIND
-from app.operations.stations.ingest import IngestReport, UploadedFile, ingest
 from app.operations.stations.review import review_station
-from app.schema import Notice
-from app.series.files.apart import read_without_blocking
 from app.series.grid import HOUR_MS, to_ms
-from app.series.intake import Intake, take_in
-from app.series.kinds import SeriesKind
 from app.series.samples import Samples
-from app.series.standing import DOUBT_MS
-from app.series.tracks import standing_track
 from app.series.view import SeriesView
-from app.store import audit, stations
+from app.store import audit, holds, stations
 from app.store.series import StoredTracks
 
-MATERIAL_LEAD = timedelta(seconds=30)
-_NOTICEABLE_LEAD = timedelta(seconds=1)
+logger = logging.getLogger(__name__)
+
 _NOTE_EVERY_MS = 30_000
-_LIVE_MS = 60_000
-"""A measurement this near to the machine's time is live. More would take a backlog for live data."""
 
 
 def note_lead(context: Context) -> None:
-    """It is stored with each station, so that processes whose clocks are right keep the alarm standing."""
+    """Note it with each station, so that processes whose clocks are right keep the alarm standing."""
     if not isinstance(context.clock, SteadyClock):
         return
     with context.database.reading() as connection:
         # A process whose clock is far ahead is not followed, and what it has stored is not yet in force here.
         stamped, now = audit.last_time(connection), context.clock()
         now_ms, lead = to_ms(now), context.clock.lead + max(stamped - now, timedelta(0))
-        if lead <= MATERIAL_LEAD:
+        if lead <= MATERIAL_STEP or context.clock.step_ahead:
             return
         due = [
             record.id
@@ -53,37 +44,29 @@ def note_lead(context: Context) -> None:
         review_station(context, station_id)
 
 
-def ingest_live(
-    context: Context, caller: Caller, station_id: str, kind: SeriesKind, file: UploadedFile, *, dry_run: bool
-) -> IngestReport:
-    """Store an upload whose sender may share the machine's clock.
-
-    After a step back, its new readings would sort before its older ones, and a trip would change nothing.
-    """
-    now_ms, lead = to_ms(context.clock()), lead_of(context.clock)
-    if not ((kind.is_limit and lead > _NOTICEABLE_LEAD) or (kind.is_measured and lead > MATERIAL_LEAD)):
-        return ingest(context, caller, station_id, kind, file, dry_run=dry_run)
-    caller.require("operate", station_id)
+def follow_step_forward(context: Context) -> None:
+    """Each running hold first gets back the time that the step takes from it. The new time may be wrong."""
+    if not isinstance(clock := context.clock, SteadyClock):
+        return
+    before, step = clock(), clock.step_ahead
+    if not step:
+        return
     with context.database.reading() as connection:
-        station = stations.get_active(connection, station_id).config
-        standing = SeriesView(StoredTracks(connection, station_id)).last(standing_track(kind), now_ms)
-    expected, lead_ms = station.expectation(kind), round(lead.total_seconds() * 1000)
-    upload = read_without_blocking(file.content, file.options, station.timezone, expected)
-    intake = take_in(upload, expected)
-    if _is_dated_by_the_machine(intake, now_ms - lead_ms, lead_ms):
-        detail = f"This is dated by a clock that is {lead.total_seconds():.0f} s behind ISDC's time. "
-        if kind.is_measured or not len(standing) or intake.samples.value[-1] < standing.value[0]:
-            upload = replace(upload, time=upload.time + lead_ms)
-            detail += "Its times were moved forward by that much."
-        else:
-            # It may be an old reading that arrives late, and that must not lift a trip.
-            detail += "To raise a limit now, date it by the `at` of the setpoint."
-        upload = replace(upload, warnings=[*upload.warnings, Notice(code="clock_behind", detail=detail)])
-    return ingest(context, caller, station_id, kind, upload, dry_run=dry_run)
-
-
-def _is_dated_by_the_machine(intake: Intake, machine_ms: int, lead_ms: int) -> bool:
-    ahead_ms = int(intake.samples.time[-1]) - machine_ms
-    if intake.standing:
-        return abs(ahead_ms) < min(lead_ms / 2, DOUBT_MS)
-    return intake.report.kind.is_measured and abs(ahead_ms) < min(lead_ms / 2, _LIVE_MS)
+        held = holds.stations_on_hold(connection, before)
+    for station_id in held:
+        with context.database.writing() as connection:
+            station = stations.get(connection, station_id, lock=True).config
+            # Another process may have followed the step already.
+            if audit.has_since(connection, station_id, "hold.", before + step - MATERIAL_STEP / 2):
+                continue
+            since = before + step
+            for hold in holds.overlapping(connection, station_id, before, before):
+                times = {"since": station.local(since), "until": station.local(hold.until + step)}
+                extended = hold.model_copy(update={**times, "placed_by": SERVICE.label})
+                holds.add(connection, station_id, extended)
+                audit.record(connection, since, SERVICE.label, "hold.extended", station_id, **dict(extended))
+            stations.touch(connection, station_id)
+    logger.warning("The machine's clock has stepped forward by %.0f s.", step.total_seconds())
+    clock.follow_step(step)
+    for station_id in held:
+        review_station(context, station_id)
