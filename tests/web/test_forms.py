@@ -64,6 +64,11 @@ def test_another_preset_replaces_what_the_first_gave_and_keeps_what_was_typed():
     assert changed == station_with(reserves=[{"name": "r", "preset": "nordic-fcr-n", "gate": "09:15"}])
 
 
+def test_a_reserve_with_only_a_name_gives_one_fault_beside_its_preset():
+    draft = refused(Station, station_with(), {"reserves": ["0"], "reserves.0.name": "fcr"})
+    assert list(draft.faults) == ["reserves.0.preset"]
+
+
 class Tree(Schema):
     children: list["Tree"] = Field(default=[])
 

@@ -67,8 +67,11 @@ class Reserve(Schema):
     @model_validator(mode="before")
     @classmethod
     def _from_preset(cls, fields: Any) -> Any:
-        preset = fields.get("preset") if isinstance(fields, dict) else None
-        if preset is None:
+        if not isinstance(fields, dict):
+            return fields
+        if (preset := fields.get("preset")) is None:
+            if fields.keys() <= {"name", "preset"}:
+                raise ValueError("preset is needed, unless the product's own fields are given")
             return fields
         if not isinstance(preset, str) or preset not in _presets():
             raise ValueError(f"{fields.get('name')}: preset must be one of {', '.join(_presets())}")

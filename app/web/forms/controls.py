@@ -5,6 +5,7 @@ A control judges nothing. What it cannot read is passed on as text, for the mode
 
 import json
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
@@ -46,18 +47,18 @@ def joined(parent: str, child: str | int) -> str:
     return f"{parent}.{child}" if parent else str(child)
 
 
-class Control:
+class Control(ABC):
     macro: ClassVar[str]
     """The macro of `form.html` that draws it."""
     is_section = False
     """Whether it takes the form's whole width, under a heading of its own."""
 
-    def fill(self, texts: Texts, name: str, value: Any) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def fill(self, texts: Texts, name: str, value: Any) -> None: ...
 
+    @abstractmethod
     def read(self, reading: Reading, name: str, path: str) -> Any:
         """None if it was left empty."""
-        raise NotImplementedError
 
     def fits(self, value: Any) -> bool:
         """Whether a value belongs to this member of a union."""
@@ -65,11 +66,11 @@ class Control:
 
 
 class OneInput(Control):
-    def write(self, value: Any) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def write(self, value: Any) -> str: ...
 
-    def parse(self, text: str) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def parse(self, text: str) -> Any: ...
 
     def fill(self, texts: Texts, name: str, value: Any) -> None:
         texts[name] = [self.write(value)]
@@ -126,9 +127,12 @@ class Json(OneInput):
     def write(self, value: Any) -> str:
         return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
+    def parse(self, text: str) -> Any:
+        return load_json(text.encode())
+
     def read(self, reading: Reading, name: str, path: str) -> Any:
         try:
-            return load_json(text.encode()) if (text := reading.text(name)) else None
+            return super().read(reading, name, path)
         except InvalidInput as error:
             raise fault_at(path, error.detail) from None
 
