@@ -27,10 +27,26 @@ def shown(wall_ms: int) -> str:
     return f"{from_ms(wall_ms):%Y-%m-%d %H:%M}"
 
 
+def wall_time(day: Ints, stamps: Stamps) -> Ints:
+    """What the clock shows, in milliseconds since 1970. A date alone stands for its midnight."""
+    return np.asarray(day * DAY_MS + np.maximum(stamps["clock"], 0))
+
+
+def days_in_zone(day: Ints, zone: str) -> tuple[Ints, Ints]:
+    """The instant at which each day starts, and its length."""
+    start, end = (zones.both_passes(midnight * DAY_MS, zone)[0] for midnight in (day, day + 1))
+    return start, end - start
+
+
+def order_of(times: Ints) -> slice:
+    """It turns rows that come newest first."""
+    return slice(None, None, -1 if np.sign(np.diff(times)).sum() < 0 else 1)
+
+
 def choose_zone(scan: Scan) -> str:
     stated, default, header = scan.options.timezone, scan.reading.default_timezone, scan.times.header
-    found = ((text, *zones.zones_named_in(text)) for text in _about_zone(scan))
-    text, named, rest = next((entry for entry in found if entry[1]), (header, [], ""))
+    text = next((text for text in _about_zone(scan) if zones.zones_named_in(text)[0]), header)
+    named, rest = zones.zones_named_in(text)
     if stated:
         if named == ["UTC"] and set(scan.frame.timed) - set(scan.times.taken):
             # The file has local times too, and those are what the parameter describes.
@@ -86,17 +102,18 @@ def place(scan: Scan, wall: Ints) -> Placed:
     """Instants for wall-clock times in the file's order, which tells the two passes of an hour apart."""
     is_local, unsure = scan.start["offset"] == NO_OFFSET, np.zeros(len(wall), bool)
     if scan.timezone is None:
-        return Placed(wall, by_own_offset(wall, scan.start), is_local, unsure)
+        return Placed(wall, by_own_offset(wall, scan.start), np.zeros_like(unsure), unsure)
     time, later = zones.both_passes(wall, scan.timezone)
     skipped, repeated = is_local & (time > later), np.flatnonzero(time < later)
     stated = by_own_offset(wall[~is_local], scan.start[~is_local])
-    for row in scan.row[~is_local][(stated != time[~is_local]) & (stated != later[~is_local])]:
-        cause = f"Row {scan.row[np.argmax(is_local)]} has no offset, and that of row {row} is not"
+    if (foreign := scan.row[~is_local][(stated != time[~is_local]) & (stated != later[~is_local])]).size:
+        cause = f"Row {scan.first_row(is_local)} has no offset, and that of row {foreign[0]} is not"
         raise zones.ask_timezone("unreadable_file", f"{cause} {scan.timezone}'s.", scan.timezone)
     if repeated.size:
-        direction = -1 if np.sign(np.diff(wall)).sum() < 0 else 1
+        # Each run is the rows of one autumn's repeated hour.
+        order = order_of(wall)
         apart = (np.diff(repeated) > 1) | (np.abs(np.diff(wall[repeated])) > 2 * HOUR_MS)
-        for run in (rows[::direction] for rows in np.split(repeated, np.flatnonzero(apart) + 1)):
+        for run in (rows[order] for rows in np.split(repeated, np.flatnonzero(apart) + 1)):
             begins_file = wall[run[0]] == wall.min() and wall[run[-1]] < wall.max()
             is_second, unsure[run] = _second_pass(wall[run], scan.start[run], begins_file)
             time[run] = np.where(is_second, later[run], time[run])
@@ -115,6 +132,7 @@ def _second_pass(wall: Ints, stamps: Stamps, begins_file: bool) -> tuple[Mask, M
         # If some rows are marked as one pass, the others are the other.
         is_second = np.full(len(wall), stamps["fold"][is_marked][0] == 0 if is_marked.any() else begins_file)
     else:
+        # The file is sorted by the clock, so the later half of each time's rows is the second pass.
         is_second = np.arange(len(wall)) - first >= (last - first) / 2
     return np.where(is_marked, stamps["fold"] == 1, is_second), is_once & ~is_marked.any()
 
@@ -134,10 +152,12 @@ def place_ends(scan: Scan, wall: Ints, step_ms: int) -> Placed:
 
 
 def check_placed(scan: Scan, placed: Placed) -> None:
-    for at in np.flatnonzero(placed.skipped & scan.has_value):
+    if (skipped := placed.skipped & scan.has_value).any():
+        at = np.argmax(skipped)
         cause = f"Row {scan.row[at]}: the clocks in {scan.zone} skip {shown(placed.wall[at])}."
         raise zones.ask_timezone("nonexistent_time", cause, scan.zone)
-    for at in np.flatnonzero(placed.unsure & scan.has_value)[:1]:
+    if (unsure := placed.unsure & scan.has_value).any():
+        at = np.argmax(unsure)
         scan.reading.warn(
             "repeated_hour",
             f"Row {scan.row[at]}: the clocks in {scan.zone} show {shown(placed.wall[at])} twice "

@@ -21,6 +21,7 @@ _IN_HEADER: dict[DateOrder, str] = {
 
 def day_numbers(stamps: Stamps, order: DateOrder) -> Ints:
     """`NO_DAY` for a date that does not exist."""
+    # A run of rows with one date is worked out once.
     changes = np.append(True, (stamps["date"][1:] != stamps["date"][:-1]).any(axis=1))
     changes[1:] |= stamps["form"][1:] != stamps["form"][:-1]
     distinct = stamps[changes]

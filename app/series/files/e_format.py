@@ -55,8 +55,9 @@ def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:
         offsets = list(accumulate(map(_time_of_day, points), lambda last, time: last + (time - last) % _DAY))
     elif all(re.fullmatch(r"[0-9]{1,4}", text) for text in points):
         step, base = _step(len(body), since, bool(clock), reading), min(int(points[0]), 1)
-        # A tag with only a date names the day, whose first interval ends one step after midnight.
-        since += step * (not clock and reading.options.label == "end")
+        if not clock and reading.options.label == "end":
+            # A tag with only a date names the day, whose first interval ends one step after midnight.
+            since = step
         offsets = [since + (int(text) - base) * step for text in points]
     else:
         return rows

@@ -1,7 +1,8 @@
 """Find the table in a sheet: where its titles end, what its columns are called, and where its rows begin."""
 
 from collections import Counter
-from itertools import chain, pairwise
+from collections.abc import Iterator
+from itertools import pairwise
 
 from app.series.files import words
 from app.series.files.frame import Frame
@@ -24,7 +25,7 @@ def find_frame(sheet: Sheet, reading: Reading) -> Frame | None:
         return None
     first, anchor = found
     model = rows[first]
-    while first and _is_data(rows[:first], model, anchor):
+    while first and _ends_in_data(rows[:first], model, anchor):
         first -= 1
     above, sample, rest = rows[:first], sheet.head[first:], sheet.rest
     widths = [len(cells) for _, cells in sample]
@@ -83,9 +84,10 @@ def _start_by_times(rows: _Rows) -> tuple[int, int] | None:
     best = max(scores.values(), default=0)
     if best <= 3:
         # These few may be lines such as "From, 2025-01-31", above times that are plain numbers.
-        other = _start_by_names(rows, calendar=True) or _start_by_numbers(rows, 2 * best)
-        other = _start_by_header(rows) or other
-        if other or (best == 0 and (other := _start_by_names(rows, calendar=False))):
+        other = _start_by_header(rows) or _start_by_calendar(rows) or _start_by_numbers(rows, 2 * best)
+        if not other and best == 0:
+            other = _start_by_periods(rows)
+        if other:
             return other
     if not written:
         return None
@@ -103,11 +105,8 @@ def _first_of_data(rows: _Rows, hits: list[int], anchor: int) -> int:
         is_title = is_header and index + 2 in timed and not any(len(cells) > 1 for cells in rows[:index])
         return (_has_number(rows[index], anchor) and not is_title) or index + 1 in timed
 
-    first = next(filter(leads_on, hits), hits[0])
-    # Rows with no value may stand between the header and the first that has one.
-    while first - 1 in timed:
-        first -= 1
-    return first
+    # Rows with no value may stand between the header and the first that has one, and they lead on too.
+    return next(filter(leads_on, hits), hits[0])
 
 
 def _start_by_numbers(rows: _Rows, more_than: int) -> tuple[int, int] | None:
@@ -125,18 +124,32 @@ def _start_by_numbers(rows: _Rows, more_than: int) -> tuple[int, int] | None:
     return (min(found)[2], min(found)[1]) if found else None
 
 
-def _start_by_names(rows: _Rows, *, calendar: bool) -> tuple[int, int] | None:
-    """Under a header that names the year, month and day, or else the number of an hour or period."""
-    wanted = words.CALENDAR if calendar else (words.HOUR, words.PERIOD)
-    says = words.Words.make_up if calendar else words.Words.occur_in
-    for index, below in enumerate(rows[1:]):
-        # A row of types or units may stand between.
-        header = rows[max(index - _is_secondary([*filter(None, rows[index])][1:]), 0) : index + 1]
-        numbered = [i for i, text in enumerate(below[:12]) if text.removesuffix(".0").isdecimal()]
-        named = [[i for i in numbered if any(says(kind, cell(row, i)) for row in header)] for kind in wanted]
-        if all(named) if calendar else any(named) and _has_number(below, next(chain(*named))):
-            return index + 1, next(chain(*named))
+def _start_by_calendar(rows: _Rows) -> tuple[int, int] | None:
+    """Under a header that names the year, month and day."""
+    for index, numbered in _whole_numbers(rows):
+        parts = [[i for i, name in numbered if kind.make_up(name)] for kind in words.CALENDAR]
+        if all(parts):
+            return index, parts[0][0]
     return None
+
+
+def _start_by_periods(rows: _Rows) -> tuple[int, int] | None:
+    """Under a header that names the number of an hour or period."""
+    for index, numbered in _whole_numbers(rows):
+        found = [i for kind in (words.HOUR, words.PERIOD) for i, name in numbered if kind.occur_in(name)]
+        if found and _has_number(rows[index], found[0]):
+            return index, found[0]
+    return None
+
+
+def _whole_numbers(rows: _Rows) -> Iterator[tuple[int, list[tuple[int, str]]]]:
+    """For each row, the columns in which it has a whole number, with the names above them."""
+    for index, (above, cells) in enumerate(pairwise(rows), 1):
+        # A row of types or units may stand between.
+        is_lower = index > 1 and _is_secondary([text for text in above if text][1:])
+        header = [rows[index - 2], above] if is_lower else [above]
+        columns = [i for i, text in enumerate(cells[:12]) if text.removesuffix(".0").isdecimal()]
+        yield index, [(i, cell(names, i)) for i in columns for names in header]
 
 
 def _start_by_header(rows: _Rows) -> tuple[int, int] | None:
@@ -152,7 +165,7 @@ def _start_by_header(rows: _Rows) -> tuple[int, int] | None:
     return None
 
 
-def _is_data(above: _Rows, model: list[str], anchor: int) -> bool:
+def _ends_in_data(above: _Rows, model: list[str], anchor: int) -> bool:
     """A first row with a faulty time must not pass for a header. But 20250131 may head a column."""
     cells, time = above[-1], cell(above[-1], anchor)
     values = [cell(cells, i) for i, text in enumerate(model) if i != anchor and is_number(text)]

@@ -88,8 +88,9 @@ def _sheets(node: Any, path: list[str], notes: list[str]) -> Iterator[Sheet]:
         split = _of_header_and_rows(node)
         if table := split or _of_lists(node, is_all=not path):
             yield _sheet(path, notes, *table)
-        for key, child in () if split else node.items():
-            yield from _sheets(child, [*path, key], notes)
+        if not split:
+            for key, child in node.items():
+                yield from _sheets(child, [*path, key], notes)
 
 
 def _of_records(records: list[dict[str, Any]]) -> _Table:

@@ -1,6 +1,7 @@
 """The rows among a table's data that have no time: notes, totals, further headers, and bad rows."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,22 @@ from app.series.grid import Mask
 from app.series.upload import quoted
 
 
+class Stray(NamedTuple):
+    """A row that is a footer, unless data follows it."""
+
+    number: int
+    fault: str
+    is_header: bool = False
+
+
 class OtherRows:
     def __init__(self, frame: Frame, time: list[Column], value: Column) -> None:
         self._reading, self._time, self._value = frame.reading, time, value
         self._above = {"".join(cells) for cells in frame.above}
-        self._notes, self._with_numbers = deque[tuple[int, str]](maxlen=50), dict[int, str]()
+        self._notes: deque[tuple[int, str]] = deque(maxlen=50)
+        self._with_numbers: dict[int, str] = {}
+        self.strays: list[Stray] = []
         self.count, self.ends_table = 0, False
-        self.strays: list[tuple[int, str, bool]] = []
-        """Rows that are footers unless data follows: the number, the fault, and whether it is a header."""
 
     def sort_out(self, chunk: Chunk, is_data: Mask, has_number: Mask) -> None:
         """If another table begins that is not wanted, its rows are struck from `is_data`."""
@@ -33,16 +42,18 @@ class OtherRows:
                 is_data[position:] = False
                 break
         last = chunk.numbers[np.flatnonzero(is_data)[-1]] if is_data.any() else -1
-        for number, fault, is_header in (stray for stray in self.strays if stray[0] < last):
-            if is_header:
-                raise unreadable(fault)
-            self._with_numbers.pop(number, None)
-            self._reading.leave_out(1, [fault])
-        self.strays = [stray for stray in self.strays if stray[0] >= last][:1000]
+        for stray in self.strays:
+            if stray.number < last:
+                if stray.is_header:
+                    raise unreadable(stray.fault)
+                self._with_numbers.pop(stray.number, None)
+                self._reading.leave_out(1, [stray.fault])
+        self.strays = [stray for stray in self.strays if stray.number >= last][:1000]
 
     def footers(self, last_row: int) -> list[str]:
         """The notes below the last row of data. Skipped rows that held numbers get a warning."""
-        for number, line in list(self._with_numbers.items())[:1]:
+        if self._with_numbers:
+            number, line = next(iter(self._with_numbers.items()))
             detail = f"Rows with numbers and no time were skipped. The first is row {number}: {quoted(line)}."
             self._reading.warn("rows_skipped", detail)
         return [line for number, line in self._notes if number > last_row and not self.ends_table]
@@ -59,7 +70,8 @@ class OtherRows:
             self._reading.leave_out(1, [fault])
         elif has_number or time[:1].isdigit():
             self._with_numbers[number] = line
-            self.strays += [] if is_total else [(number, fault, False)]
+            if not is_total:
+                self.strays.append(Stray(number, fault))
         elif is_wordy and time and not is_total and not line.startswith("#"):
             is_header = any(kind.occur_in(time) for kind in (words.TIME, words.HOUR, words.PERIOD))
             wanted, columns = self._reading.options.column, [Column(*pair) for pair in enumerate(cells)]
@@ -69,7 +81,7 @@ class OtherRows:
                 self._reading.warn("rows_skipped", detail)
                 self.ends_table = True
             elif is_header or not self._reading.is_log:
-                self.strays.append((number, f"{cause}. Send each table by itself.", True))
+                self.strays.append(Stray(number, f"{cause}. Send each table by itself.", is_header=True))
             else:
                 # In a log, words in place of a time and a value are more likely a message than a header.
-                self.strays.append((number, fault, False))
+                self.strays.append(Stray(number, fault))

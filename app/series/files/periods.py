@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from app.series.files import words
-from app.series.files.clocks import Placed, place
+from app.series.files.clocks import Placed, days_in_zone, place
 from app.series.files.scan import Scan
 from app.series.files.sheet import unreadable
 from app.series.files.stamps import NO_FOLD, NO_OFFSET, days_in_ms, read_stamps
-from app.series.files.zones import ask_timezone, both_passes, may_be_clock_change
+from app.series.files.zones import ask_timezone, may_be_clock_change
 from app.series.grid import DAY_MS, HOUR_MS, MINUTE_MS, Floats, Ints
 from app.series.upload import LABELS, ask, ask_step, quoted
 
@@ -29,8 +29,8 @@ def read_as_clock(scan: Scan, period: Floats) -> bool:
         clock, is_valid = ((hour * 60 + minute) * 60 + second) * 1000, (minute < 60) & (second < 60)
     else:
         return False
-    for row in scan.row[~is_valid | (clock > DAY_MS)]:
-        raise unreadable(f"Row {row}: the time of day does not exist.")
+    if (is_bad := ~is_valid | (clock > DAY_MS)).any():
+        raise unreadable(f"Row {scan.first_row(is_bad)}: the time of day does not exist.")
     scan.start["clock"] = clock
     return True
 
@@ -54,8 +54,10 @@ def _first_number(scan: Scan, count: Ints, header: str) -> int:
     low, high, label = count.min(), count.max(), scan.options.label
     if low == 0 or (low == 1 and high >= 24):
         return int(low)
-    if label or words.END.occur_in(header) or words.START.occur_in(header):
-        return int(label == "end" if label else words.END.occur_in(header))
+    if label:
+        return int(label == "end")
+    if words.END.occur_in(header) or words.START.occur_in(header):
+        return int(words.END.occur_in(header))
     cause = f"The periods run from {low} to {high}, so it is not clear how they are numbered."
     advice = "Set label to start if a day's first is 0, or to end if it is 1."
     if low != 1 and high not in (24, 48, 96):
@@ -87,8 +89,11 @@ def _origin(scan: Scan, most: int, step_ms: int, header: str) -> int:
     """Where the count starts, if the title has a time of day. That may also be the time of printing."""
     if (clock := int(read_stamps([scan.times.title_clock])["clock"][0])) <= 0:
         return 0
-    is_first = abs(most * step_ms - DAY_MS) > HOUR_MS and not words.HOUR.occur_in(header) and clock != step_ms
-    origin = clock - step_ms * (scan.options.label == "end") if is_first else 0
+    is_whole_day = abs(most * step_ms - DAY_MS) <= HOUR_MS
+    if is_whole_day or words.HOUR.occur_in(header) or clock == step_ms:
+        origin = 0
+    else:
+        origin = clock - step_ms if scan.options.label == "end" else clock
     first = "it" if origin else "midnight"
     detail = f"The title has the time {scan.times.title_clock}, and the periods were counted from {first}."
     scan.reading.warn("start_assumed", f"{detail} If that is wrong, give each row its time.")
@@ -97,8 +102,8 @@ def _origin(scan: Scan, most: int, step_ms: int, header: str) -> int:
 
 def _place(scan: Scan, clock: Ints) -> Placed:
     """When the clocks change, some publishers count the hours to 23 or 25, and others keep to the clock."""
-    midnight, following = (both_passes((scan.day + k) * DAY_MS, scan.zone)[0] for k in (0, 1))
-    length, is_counted = following - midnight, np.zeros(len(clock), bool)
+    midnight, length = days_in_zone(scan.day, scan.zone)
+    is_counted = np.zeros(len(clock), bool)
     if not scan.times.date and clock.max() >= DAY_MS + HOUR_MS:
         # Under one date in a title, the count may go on over several days.
         return Placed(scan.day * DAY_MS + clock, midnight + clock, is_counted, is_counted)
@@ -112,7 +117,7 @@ def _place(scan: Scan, clock: Ints) -> Placed:
             is_counted[rows] = (filled >= DAY_MS).any() and (scan.start["fold"][rows] == NO_FOLD).all()
     beyond = clock >= np.where(is_counted, length, DAY_MS)
     if (extra := beyond & scan.has_value).any():
-        cause = f"Row {scan.row[np.argmax(extra)]} has more periods than its day has in {scan.zone}."
+        cause = f"Row {scan.first_row(extra)} has more periods than its day has in {scan.zone}."
         if clock[extra].max() < DAY_MS + HOUR_MS and may_be_clock_change(scan.day[extra] * DAY_MS).all():
             raise ask_timezone("nonexistent_time", cause, scan.zone)
         raise ask_step(f"{cause} They may be shorter than they were read.", "nonexistent_time")

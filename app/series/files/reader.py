@@ -121,7 +121,7 @@ def _choose_frame(sheets: list[Sheet], reading: Reading) -> Frame:
     if not frames:
         raise _no_table(sheets)
     # A cover sheet often has a date or two, and no series.
-    frames = [frame for frame in frames if any(_is_data(cells) for _, cells in frame.sample[:50])] or frames
+    frames = [frame for frame in frames if _has_timed_numbers(frame)] or frames
     if wanted := reading.options.column:
         frames = [frame for frame in frames if matching(wanted, frame.columns)] or frames
     if len(frames) > 1:
@@ -130,8 +130,9 @@ def _choose_frame(sheets: list[Sheet], reading: Reading) -> Frame:
     return frames[0]
 
 
-def _is_data(cells: list[str]) -> bool:
-    return any(map(is_number, cells)) and any(stamp_form(text).is_time for text in cells)
+def _has_timed_numbers(frame: Frame) -> bool:
+    rows = (cells for _, cells in frame.sample[:50] if any(map(is_number, cells)))
+    return any(stamp_form(text).is_time for cells in rows for text in cells)
 
 
 def _no_table(sheets: list[Sheet]) -> InvalidInput:

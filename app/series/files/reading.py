@@ -86,7 +86,7 @@ class Reading:
 
     def warn(self, code: str, detail: str, setting: str = "") -> None:
         """The first warning of each code is kept. `setting` is the parameter that settles the doubt."""
-        advice = setting and f" Set {setting} if that is wrong."
+        advice = f" Set {setting} if that is wrong." if setting else ""
         self._warnings.setdefault(code, Notice(code=code, detail=detail + advice))
 
     def can_spare(self, count: int) -> bool:
@@ -102,7 +102,7 @@ class Reading:
     def check_bad_rows(self) -> None:
         if self.bad_rows and not self.can_spare(0):
             share = f" Over {BAD_SHARE:.0%} of the rows are bad, which is too many to leave out."
-            raise unreadable(self._faults[0] + share * self.is_log)
+            raise unreadable(self._faults[0] + (share if self.is_log else ""))
 
     def notices(self) -> list[Notice]:
         if self.rejected:

@@ -95,15 +95,16 @@ def _header_place(sheet: Sheet, key: str) -> int | None:
 
 def _rows(sheet: Sheet, top: int) -> dict[int, dict[str, str]]:
     """The rows below the header, without the columns of remarks."""
-    (number, cells), rows = sheet.head[top], {}
+    number, cells = sheet.head[top]
     header = {place: field_name(text) for place, text in enumerate(cells) if text}
     for name, uses in Counter(header.values()).items():
         if uses > 1 and not _REMARK.fullmatch(name):
             raise unreadable(f"Row {number}: more than one column is headed {quoted(name)}.")
+    rows = {}
     for number, cells in islice(sheet.rows(), top + 1, None):
         filled = {place: text.strip() for place, text in enumerate(cells) if text.strip()}
-        for place in filled.keys() - header.keys():
-            raise unreadable(f"Row {number}: {quoted(filled[place])} is in a column with no header.")
+        if unnamed := filled.keys() - header.keys():
+            raise unreadable(f"Row {number}: {quoted(filled[min(unnamed)])} is in a column with no header.")
         row = {header[place]: text for place, text in filled.items() if not _REMARK.fullmatch(header[place])}
         for name, text in row.items():
             if text == NO_VALUE:

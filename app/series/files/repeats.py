@@ -8,7 +8,7 @@ from app.series.files.numbers import read_numbers
 from app.series.files.scan import Scan
 from app.series.files.sheet import cell
 from app.series.files.zones import ask_timezone, may_be_clock_change
-from app.series.grid import HOUR_MS, Ints, from_ms
+from app.series.grid import HOUR_MS, MINUTE_MS, Ints, from_ms
 from app.series.intake import usual_spacing
 from app.series.upload import ask
 
@@ -22,6 +22,7 @@ def check_repeats(scan: Scan) -> None:
     filled = np.flatnonzero(~np.isnan(value))
     order = filled[np.lexsort((time[filled], issued[filled]))]
     is_repeat = np.append(False, (np.diff(time[order]) == 0) & (np.diff(issued[order]) == 0))[: len(order)]
+    # For each row, the first one that has its time.
     first = order[np.maximum.accumulate(np.where(is_repeat, 0, np.arange(len(order))))]
     clashes = value[order] != value[first]
     if not clashes.any():
@@ -38,16 +39,18 @@ def check_repeats(scan: Scan) -> None:
     if scan.timezone and _repeats_an_hour(time[order[is_repeat]], time):
         cause = f"{next(faults)} The clocks may have gone back then, but not in {scan.timezone}."
         raise ask_timezone("conflicting_values", cause, scan.timezone)
-    if not is_few and (column := _counting_column(scan)):
-        cause = f"{next(faults)} The rows of one time differ in {column}."
+    if is_few:
+        scan.leave_out(np.isin(np.arange(len(time)), other), faults)
+        return
+    cause = next(faults)
+    if column := _counting_column(scan):
+        cause += f" The rows of one time differ in {column}."
         cause += " If it counts on from that time, give each row its own time."
         choices = (condition(scan.columns.where | {column: text}) for text in column.distinct)
         raise ask("conflicting_values", cause, "where", choices, "If it marks a series, set where.")
-    if not is_few:
-        is_rounded = usual_spacing(time) == 60_000 and is_repeat.mean() > 0.6
-        hint = " The times may have lost their seconds, as when a spreadsheet saves them." * bool(is_rounded)
-        raise InvalidInput("conflicting_values", next(faults) + hint)
-    scan.leave_out(np.isin(np.arange(len(time)), other), faults)
+    if usual_spacing(time) == MINUTE_MS and is_repeat.mean() > 0.6:
+        cause += " The times may have lost their seconds, as when a spreadsheet saves them."
+    raise InvalidInput("conflicting_values", cause)
 
 
 def _series(scan: Scan, one: Ints, other: Ints) -> list[str]:

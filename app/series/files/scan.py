@@ -15,11 +15,13 @@ from app.series.files.other_rows import OtherRows
 from app.series.files.shapes import plain
 from app.series.files.sheet import Chunk, unreadable
 from app.series.files.stamps import NO_CLOCK, NO_DATE, NO_FOLD, Stamps, read_stamps
-from app.series.files.time_columns import PERIOD_LABEL, TimeColumns
+from app.series.files.time_columns import TimeColumns, period_in
 from app.series.grid import Floats, Ints, Mask
 from app.series.upload import DateOrder, Label, ask, quoted
 
 _Arrays = dict[str, NDArray[Any]]
+_MOST_KEYS = 100_000
+"""A column with more labels than this is no key, and would fill the memory."""
 
 
 class Scan:
@@ -70,6 +72,9 @@ class Scan:
     def zone(self) -> str:
         return self.timezone or self.reading.default_timezone
 
+    def first_row(self, among: Mask) -> int:
+        return int(self.row[np.argmax(among)])
+
     def keep(self, chosen: Mask) -> None:
         for name, array in vars(self).items():
             if isinstance(array, np.ndarray) and not chosen.all():
@@ -97,8 +102,9 @@ class Scan:
             seen = (condition(dict(zip(where, labels, strict=True))) for labels in self._labels_seen)
             raise ask("no_values", f"No row has {quoted(condition(where))}.", "where", seen)
         if not self.reading.good_rows:
-            faults = (fault for _, fault, _ in self.others.strays)
+            faults = (stray.fault for stray in self.others.strays)
             raise unreadable(next(faults, "The file has no row with a time and a value."))
+        # The names are those of the attributes above.
         for name, array in last.items():
             setattr(self, name, np.frombuffer(buffers[name], array.dtype).reshape(-1, *array.shape[1:]))
 
@@ -167,11 +173,14 @@ class Scan:
         return part, is_data
 
     def _keys(self, columns: list[Sequence[str]]) -> Ints:
-        is_one = all(cells.count(cells[0]) == len(cells) for cells in columns)
-        labels = zip(*(cells[:1] if is_one else cells for cells in columns), strict=True)
-        # A column with more labels than this is no key, and would fill the memory.
-        codes = [self.keys.setdefault(k, len(self.keys)) for k in labels] if len(self.keys) < 100_000 else [0]
-        return np.broadcast_to(np.array(codes, np.int32), len(columns[0]))
+        count = len(columns[0])
+        if len(self.keys) >= _MOST_KEYS:
+            return np.zeros(count, np.int32)
+        if all(cells.count(cells[0]) == count for cells in columns):
+            # Most chunks hold one series, and then one look-up does for all rows.
+            columns = [cells[:1] for cells in columns]
+        codes = [self.keys.setdefault(labels, len(self.keys)) for labels in zip(*columns, strict=True)]
+        return np.broadcast_to(np.array(codes, np.int32), count)
 
     def _without_bad_quality(self, chunk: Chunk, cells: Sequence[str]) -> Sequence[str]:
         """A historian that has lost its source writes zero or the last value, and says so beside it."""
@@ -198,12 +207,14 @@ class Scan:
         point, comma = numbers.values.T
         cases = {"not point": np.isnan(point), "not comma": np.isnan(comma), "either": abs(point - comma) > 0}
         for case, found in cases.items():
-            for position in np.flatnonzero(found & filled)[:1].tolist():
-                self.examples.setdefault(case, (chunk.numbers[position], cells[position]))
-        beside = enumerate(map(" ".join, zip(*_cells(chunk, self.columns.units), strict=True)))
-        for position, unit in (*((position, unit) for unit, position in numbers.units.items()), *beside):
-            if filled[position] and unit.strip():
-                self.units.setdefault(unit.strip(), chunk.numbers[position])
+            if positions := np.flatnonzero(found & filled)[:1].tolist():
+                self.examples.setdefault(case, (chunk.numbers[positions[0]], cells[positions[0]]))
+        for unit, position in numbers.units.items():
+            if filled[position]:
+                self.units.setdefault(unit, chunk.numbers[position])
+        for position, texts in enumerate(zip(*_cells(chunk, self.columns.units), strict=True)):
+            if filled[position] and (unit := " ".join(texts).strip()):
+                self.units.setdefault(unit, chunk.numbers[position])
 
 
 def _cells(chunk: Chunk, columns: Iterable[Column]) -> list[Sequence[str]]:
@@ -221,16 +232,15 @@ def _stamps(columns: list[Sequence[str]]) -> Stamps:
 
 def _periods(cells: Sequence[str], start: Stamps) -> list[float]:
     """Marks such as the B of 2B are noted in `start`."""
-    labels = {text: PERIOD_LABEL.fullmatch(plain(text)) for text in set(cells)}
-    numbers = {text: float(m[1].replace(",", ".")) if m else np.nan for text, m in labels.items()}
-    if passes := {text: int(m[2].upper() != "A") for text, m in labels.items() if m and m[2]}:
-        start["fold"] = [passes.get(text, NO_FOLD) for text in cells]
-    return [numbers[text] for text in cells]
+    periods = {text: period_in(plain(text)) for text in set(cells)}
+    if any(period.fold != NO_FOLD for period in periods.values()):
+        start["fold"] = [periods[text].fold for text in cells]
+    return [periods[text].number for text in cells]
 
 
 def _sigma(chunk: Chunk, column: Column, is_data: Mask) -> Floats:
     numbers = read_numbers(cells := chunk.column(column.index))
     sigma = np.where(np.isnan(numbers.values), numbers.values[:, ::-1], numbers.values)
-    for i in np.flatnonzero(is_data & (numbers.is_text | (sigma[:, 0] < 0))).tolist():
-        raise unreadable(f"Row {chunk.numbers[i]}: {quoted(cells[i])} is not a standard deviation.")
+    if bad := np.flatnonzero(is_data & (numbers.is_text | (sigma[:, 0] < 0))).tolist():
+        raise unreadable(f"Row {chunk.numbers[bad[0]]}: {quoted(cells[bad[0]])} is not a standard deviation.")
     return sigma

@@ -45,8 +45,7 @@ def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:
     held, width = list[Row](), 3
     for row in rows:
         # One wide row makes all of its chunk that wide.
-        if len(row[1]) > width:
-            width = len(row[1])
+        width = max(width, len(row[1]))
         if len(held) * width > _CHUNK_CELLS:
             yield Chunk.of(held)
             held, width = [], max(3, len(row[1]))

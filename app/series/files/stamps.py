@@ -82,12 +82,14 @@ def _written(shape: str, fields: Fields, characters: Characters) -> Stamps:
 
     stamps = np.full(len(characters), _EMPTY)
     if mark := _word(shape, fields, "mark"):
-        stamps["form"], stamps["date"].T[:] = DOTTED if mark == "." else OPEN_ORDER, numbers("a", "b", "c")
+        stamps["form"] = DOTTED if mark == "." else OPEN_ORDER
+        stamps["date"] = np.column_stack(numbers("a", "b", "c"))
     elif "day" in fields:
         year, month, day = numbers("year", "month", "day")
-        name = _word(shape, fields, "name")
-        month += next((number for number, starts in enumerate(MONTHS, 1) if starts.match(name)), 0)
-        stamps["form"], stamps["date"].T[:] = YEAR_FIRST, (year + 2000 * (year < 100), month, day)
+        if name := _word(shape, fields, "name"):
+            month[:] = next((number for number, starts in enumerate(MONTHS, 1) if starts.match(name)), 0)
+        stamps["form"] = YEAR_FIRST
+        stamps["date"] = np.column_stack([np.where(year < 100, year + 2000, year), month, day])
     hour, minute, second, fraction = numbers("hour", "minute", "second", "fraction")
     if half := _word(shape, fields, "half", "half_first"):
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (half in ("P", "下午", "오후")))
@@ -101,16 +103,16 @@ def _written(shape: str, fields: Fields, characters: Characters) -> Stamps:
         hours, minutes = numbers("offset_hours", "offset_minutes")
         stamps["offset"] = (hours * 60 + minutes) * (1 if sign == "+" else -1)
         is_faulty |= hours * 60 + minutes > 14 * 60
-    if mark := zone if zone in (*STANDARD_TIME, "DST") else _word(shape, fields, "pass_first", "pass"):
-        stamps["fold"] = mark not in ("A", "DST")
+    if zone in (*STANDARD_TIME, "DST"):
+        stamps["fold"] = zone != "DST"
+    elif letter := _word(shape, fields, "pass_first", "pass"):
+        stamps["fold"] = letter != "A"
     stamps[is_faulty] = _EMPTY
     return stamps
 
 
 def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Stamps:
-    digits, stamps = characters[:, slice(*match.span("whole"))], np.full(len(characters), _EMPTY)
-    if (length := digits.shape[1]) > 19:
-        return stamps
+    digits, length = characters[:, slice(*match.span("whole"))], len(match["whole"])
     if length in (8, 10, 12, 14) and not match["power"]:
         year, month, day = (integers(digits[:, place]) for place in list(_COMPACT.values())[:3])
         # As epochs, digits that start with such a year would lie in 2033 or later.
@@ -126,7 +128,9 @@ def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Sta
     time = np.where(is_valid, moment, 0).astype(np.int64)
     days, months = (time.astype("M8[ms]").astype(unit) for unit in ("M8[D]", "M8[M]"))
     year, month = np.divmod(months.astype(np.int64), 12)
-    stamps["form"], stamps["date"].T[:] = YEAR_FIRST, (year + 1970, month + 1, (days - months).view(int) + 1)
+    stamps = np.full(len(characters), _EMPTY)
+    stamps["form"] = YEAR_FIRST
+    stamps["date"] = np.column_stack([year + 1970, month + 1, (days - months).astype(np.int64) + 1])
     stamps["clock"] = np.where(is_serial & (number % 1 == 0), NO_CLOCK, time % DAY_MS)
     stamps["offset"][is_epoch] = 0
     stamps[~is_valid] = _EMPTY

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,23 @@ from app.series.files import words
 from app.series.files.frame import Column, Frame
 from app.series.files.shapes import plain
 from app.series.files.sheet import cell, unreadable
-from app.series.files.stamps import stamp_form
+from app.series.files.stamps import NO_FOLD, stamp_form
 from app.series.files.zones import STANDARD_TIME, zones_named_in
 from app.series.upload import listed
 
 NO_TIMES = "No column of times such as 2025-01-31 10:15 was found."
-PERIOD_LABEL = re.compile(
+_PERIOD = re.compile(
     r"\s*(?:HE?|Hour|P|SP)?\s*(\d{1,6}(?:[.,]0+)?|0?[.,]\d+(?:e-?\d+)?)\s*([ABX*])?\s*", re.I
 )
 _DATE_IN_TITLE = re.compile(
     r"(?<![\d.])(\d{4} ?[-/.年] ?\d\d? ?[-/.月] ?\d\d?日?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)(?![\d.])|"
     r"\d\d?[-. ]+[^\W\d]{3,10}[-. ]+\d{4}|[^\W\d]{3,10}\.? \d\d?, \d{4}|20\d{6}(?!\d))([ T_]+\d\d?:\d\d)?"
 )
+
+
+class Period(NamedTuple):
+    number: float
+    fold: int = NO_FOLD
 
 
 @dataclass
@@ -69,17 +75,20 @@ def choose_times(frame: Frame) -> TimeColumns:
     dated = [c for c in frame.timed if c not in issues and c.form.has_date]
     clocks = [c for c in frame.timed if c not in issues + dated]
     whole = [c for c in dated if c.tells_time_of_day]
-    if (chosen in whole if chosen else whole) or (dated and not clocks and not period):
-        pool = [c for c in dated if c in (whole or dated) or c.form.has_clock]
+    has_only_dates = dated and not clocks and not period
+    if chosen in whole or (whole and not chosen) or has_only_dates:
+        # One column holds all of a row's time.
+        pool = [c for c in dated if c in whole or c.form.has_clock] if whole else dated
         start, end = _start_and_end(frame, pool, chosen)
         times = TimeColumns(start, end=end or [c for c in clocks if words.is_end(c.header)][:1])
     else:
+        # The time of day, or the number of a period, stands apart from its date.
         days = [c for c in dated if c not in whole]
         start, end_date = _start_and_end(frame, days, chosen) if days else ([], [])
         times = TimeColumns(start) if days else _other_date(frame) or TimeColumns()
         if clocks and chosen not in period:
-            times.clock, end = _start_and_end(frame, clocks, chosen)
-            times.end = end and end_date + end
+            times.clock, end_clock = _start_and_end(frame, clocks, chosen)
+            times.end = end_date + end_clock if end_clock else []
         else:
             times.period = period
     if frame.reading.is_forecast and (issue_date := [c for c in issues if c.form.has_date][:1]):
@@ -135,8 +144,15 @@ def period_columns(frame: Frame, timed: list[Column], chosen: Column | None) -> 
     return (named(words.PERIOD) or [c for c in cycling if c.index in places])[:1]
 
 
+def period_in(text: str) -> Period:
+    """Such as 7, HE07, or 2B for the second pass of hour 2. Any other text has the number NaN."""
+    if not (match := _PERIOD.fullmatch(text)):
+        return Period(np.nan)
+    return Period(float(match[1].replace(",", ".")), int(match[2].upper() != "A") if match[2] else NO_FOLD)
+
+
 def _period_numbers(column: Column) -> list[float]:
-    return [float(label[1].replace(",", ".")) for label in map(PERIOD_LABEL.fullmatch, column.cells) if label]
+    return [period.number for period in map(period_in, column.cells) if not np.isnan(period.number)]
 
 
 def _cycles(numbers: list[float]) -> bool:
@@ -160,7 +176,9 @@ def _title_dates(frame: Frame) -> Iterator[tuple[str, str]]:
     for cells in frame.above:
         line, position = plain("\t".join(cells)[:2000]), 0
         for match in _DATE_IN_TITLE.finditer(line):
-            lead, position = line[position : match.start()].rstrip("\t :").rpartition("\t")[2], match.end()
+            # What the date is called stands before it, in its own cell or the one to its left.
+            lead = line[position : match.start()].rstrip("\t :").rpartition("\t")[2]
+            position = match.end()
             if stamp_form(match[1]).has_date and not words.ISSUE.occur_in(lead):
                 yield match[1], (match[3] or "").strip(" T_")
 

@@ -58,7 +58,7 @@ def _take_ends_as_offsets(scan: Scan) -> None:
 def _place_stamps(scan: Scan) -> clocks.Placed:
     if scan.end is None:
         _close_days(scan)
-    wall = scan.day * DAY_MS + np.maximum(scan.start["clock"], 0)
+    wall = clocks.wall_time(scan.day, scan.start)
     _check_dates_turn(scan, wall)
     lengths = None if scan.end is None else _lengths(scan, wall, scan.end)
     if lengths is not None and _are_intervals(scan, wall, lengths):
@@ -68,11 +68,10 @@ def _place_stamps(scan: Scan) -> clocks.Placed:
     # Two times that are no interval are one instant, and one of them is headed as an end.
     is_end = lengths is not None and not words.START.occur_in(scan.times.header)
     scan.label = scan.options.label or ("end" if is_end else _label(scan, wall))
-    if scan.label == "start" and not scan.step_ms and (scan.start["clock"] == NO_CLOCK).all():
-        # With another spacing than a day, a date does not say how long its value holds.
-        start, end = (both_passes(wall + k * DAY_MS, scan.zone)[0] for k in (0, 1))
-        scan.duration = end - start if usual_spacing(scan.day) == 1 else None
     if scan.label == "start":
+        # A date lasts for its day. With another spacing than a day, it does not say how long its value holds.
+        if not scan.step_ms and (scan.start["clock"] == NO_CLOCK).all() and usual_spacing(scan.day) == 1:
+            scan.duration = clocks.days_in_zone(scan.day, scan.zone)[1]
         return clocks.place(scan, wall)
     scan.step_ms = scan.step_ms or usual_spacing(wall)
     if scan.step_ms is None:
@@ -82,9 +81,8 @@ def _place_stamps(scan: Scan) -> clocks.Placed:
 
 def _close_days(scan: Scan) -> None:
     """A 0:00 that follows 23:45 under the same date is that day's 24:00."""
-    clock = scan.start["clock"]
-    order = slice(None, None, 1 if np.sign(np.diff(clock)).sum() >= 0 else -1)
-    day, clock = scan.day[order], clock[order]
+    order = clocks.order_of(scan.start["clock"])
+    day, clock = scan.day[order], scan.start["clock"][order]
     closes = (clock[2:] == 0) & (day[2:] == day[1:-1]) & (2 * clock[1:-1] - clock[:-2] == DAY_MS)
     if closes.sum() == (clock <= 0).sum():
         clock[2:][closes] = DAY_MS
@@ -127,8 +125,10 @@ def _label(scan: Scan, wall: Ints) -> Label:
         return "end"
     unknown = words.left_over(zones_named_in(header)[1], *words.ABOUT_TIME)
     unknown += _LOOKS_BACK.findall(" ".join([*scan.frame.headers, *scan.titles]))
-    causes = [f"The file says {quoted(word)}" for word in unknown]
-    for cause in causes + ["The first time is one step past midnight"] * bool(starts_late):
+    if unknown or starts_late:
+        cause = (
+            f"The file says {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"
+        )
         scan.reading.warn("label_assumed", f"{cause}. Each time was read as a start.", "label to end")
     return "start"
 
@@ -137,8 +137,10 @@ def _lengths(scan: Scan, wall: Ints, end: Stamps) -> Ints:
     """From each start to its end. `NO_DAY` where there is none."""
     is_dated, has_offset = end["form"] != NO_DATE, end["offset"] != NO_OFFSET
     end_day = np.where(is_dated, day_numbers(end, scan.date_order), scan.day)
-    end_wall = end_day * DAY_MS + np.maximum(end["clock"], 0)
-    end_wall += DAY_MS * ((end_wall < wall + ~is_dated) & (end["clock"] == 0) & (end_day == scan.day))
+    end_wall = clocks.wall_time(end_day, end)
+    # An end of 0:00 on the day of its start is that day's 24:00, unless both are one instant with its date.
+    is_early = np.where(is_dated, end_wall < wall, end_wall <= wall)
+    end_wall[is_early & (end["clock"] == 0) & (end_day == scan.day)] += DAY_MS
     length = end_wall - wall
     if has_offset.any():
         exact = clocks.by_own_offset(end_wall, end) - clocks.place(scan, wall).time
@@ -177,6 +179,7 @@ def _durations(scan: Scan, placed: clocks.Placed, lengths: Ints) -> Ints | None:
     kind, sound = scan.reading.kind, lengths > 0
     if not sound.any():
         return None
+    # The last limit may have no end, and then stands until further notice.
     stands = (lengths == NO_DAY) & (placed.time == placed.time.max()) & bool(kind and kind.is_limit)
     # Publishers often get the end wrong where the clocks change. Such a row lasts as long as the one before.
     neighbour = np.maximum.accumulate(np.where(sound, np.arange(len(lengths)), int(np.argmax(sound))))
@@ -185,9 +188,9 @@ def _durations(scan: Scan, placed: clocks.Placed, lengths: Ints) -> Ints | None:
 
 def _issued(scan: Scan, issue: Stamps) -> Ints:
     header, day = " ".join(c.header for c in scan.times.issue), day_numbers(issue, scan.date_order)
-    for row in scan.row[(day == NO_DAY) & scan.has_value]:
-        raise unreadable(f"Row {row} has no time of issue in {quoted(header)}.")
-    wall, is_local = np.maximum(day, 0) * DAY_MS + np.maximum(issue["clock"], 0), issue["offset"] == NO_OFFSET
+    if (is_missing := (day == NO_DAY) & scan.has_value).any():
+        raise unreadable(f"Row {scan.first_row(is_missing)} has no time of issue in {quoted(header)}.")
+    wall, is_local = clocks.wall_time(np.maximum(day, 0), issue), issue["offset"] == NO_OFFSET
     named = zones_named_in(header)[0]
     zone = next(iter(named), scan.options.timezone or scan.zone)
     if (issue["clock"] == NO_CLOCK).all():

@@ -69,7 +69,7 @@ def _with_times(sheet: Sheet, options: FileOptions, default_step: float) -> Shee
     if sheet.separator == "," and len(header[1]) == 1:
         # One column has no separator, so its commas belong to its numbers.
         body = [(number, [",".join(cells)]) for number, cells in body]
-    width = max(len(header[1]), 0 if header[1] else len(body[0][1]))
+    width = len(header[1] or body[0][1])
     column, found_step = _clock_column(header[1], body, needs_step=stated_step is None)
     if found_step:
         # The clock shows that no row is missing, so an empty one is no gap.

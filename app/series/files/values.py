@@ -77,24 +77,31 @@ def _why_assumed(named: NamedUnit, header: str, sizes: Floats, expected: Expecta
 
 def _named_unit(scan: Scan) -> NamedUnit:
     """Cells, then the header, then the titles. A price's currency and its kWh may be in different ones."""
-    priced = (kind := scan.reading.kind) is not None and is_money(kind)
-    in_cells = {unit_in(text, priced): (text, row) for text, row in reversed(scan.units.items())}
-    for part in ("measure", "money"):
-        distinct = {name.lower(): place for unit, place in in_cells.items() if (name := getattr(unit, part))}
-        if len(distinct) > 1:
-            (one, first), (other, second) = sorted(distinct.values(), key=lambda place: place[1])[:2]
-            detail = f"Row {first} is in {one} and row {second} in {other}. Use one unit."
-            raise InvalidInput("invalid_unit", detail)
-    sources = [*in_cells, *(unit_in(text, priced) for text in scan.columns.texts)]
+    kind = scan.reading.kind
+    priced = kind is not None and is_money(kind)
+    sources = [*_units_in_cells(scan, priced), *(unit_in(text, priced) for text in scan.columns.texts)]
     titles = units_in_titles(scan.titles, kind) if kind else []
     if not any(unit.measure for unit in sources):
-        sources += titles
-    else:
-        # The column has a unit of its own, so a title may be about other columns.
-        is_whole = any(unit.money for unit in sources)
-        sources += [
-            NamedUnit(money=None if is_whole else u.money, beside=u.doubt and "a title") for u in titles
-        ]
+        return _combined(sources + titles)
+    # The column has a unit of its own, so a title may be about other columns.
+    if not any(unit.money for unit in sources):
+        sources += [NamedUnit(money=title.money) for title in titles]
+    return _combined(sources + [NamedUnit(beside="a title") for title in titles if title.doubt])
+
+
+def _units_in_cells(scan: Scan, priced: bool) -> list[NamedUnit]:
+    places = {unit_in(text, priced): (row, text) for text, row in reversed(scan.units.items())}
+    measures = {unit.measure.lower(): place for unit, place in places.items() if unit.measure}
+    moneys = {unit.money.lower(): place for unit, place in places.items() if unit.money}
+    for distinct in (measures, moneys):
+        if len(distinct) > 1:
+            (first, one), (second, other) = sorted(distinct.values())[:2]
+            detail = f"Row {first} is in {one} and row {second} in {other}. Use one unit."
+            raise InvalidInput("invalid_unit", detail)
+    return list(places)
+
+
+def _combined(sources: list[NamedUnit]) -> NamedUnit:
     measures = list({unit.measure.lower(): unit.measure for unit in sources if unit.measure}.values())
     if len(measures) > 1:
         return NamedUnit(doubt=f"the file names both {measures[0]} and {measures[1]}")
@@ -104,7 +111,8 @@ def _named_unit(scan: Scan) -> NamedUnit:
     beside = next((unit.beside for unit in sources if unit.beside), None)
     named = NamedUnit(next(iter(measures), None), next(iter(moneys), None), doubt, beside)
     parts = [money for money in moneys if is_fraction_of_money(money)]
-    if wholes := parts and [money for money in moneys if money not in parts]:
+    wholes = [money for money in moneys if money not in parts]
+    if parts and wholes:
         # A currency column or a title may say whose cents the header means.
         if all(unit.money in parts for unit in sources if unit.measure):
             return replace(named, money=f"{wholes[0]} {parts[0]}")

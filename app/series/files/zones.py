@@ -75,14 +75,17 @@ def zones_named_in(text: str) -> tuple[list[str], str]:
     names_summer = re.search(r"\b(?:[CE]EST|MESZ|BST|[A-Z]{1,2}DT)\b", text)
 
     def take(match: re.Match[str], zone: str | None) -> str:
+        """A zone is noted, and struck from the text."""
+        if zone is None:
+            return match[0]
         zones.append(zone)
-        return " " if zone else match[0]
+        return " "
 
     place = r"[A-Z][a-z]+/[A-Za-z_/]+(?:[-+]\d+)?"
     text = re.sub(place, lambda m: take(m, m[0] if m[0] in zone_names() else None), text)
     text = _OFFSET.sub(lambda m: take(m, zone_name(m[1] + m[2])), text)
     text = words.LETTERS.sub(lambda m: take(m, _IN_HEADERS.get(m[0].upper())), words.apart(text))
-    found = list(dict.fromkeys(filter(None, zones)))
+    found = list(dict.fromkeys(zones))
     if len(found) == 1 and _NO_SUMMER_TIME.search(text) and not names_summer:
         return [_in_winter(found[0])], _NO_SUMMER_TIME.sub(" ", text)
     # In GMT/BST and EST/EDT, the second name says that the clocks change.
