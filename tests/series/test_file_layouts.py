@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from app.series.files import delimited
+from app.series.files import delimited, markup
 from tests.series.reading import codes, points, read, refusal, xls, xlsx
 
 EXPECTED = {"2025-01-31 10:00": 1234.5, "2025-01-31 11:00": -7.25}
@@ -257,3 +257,33 @@ def test_a_long_file_is_read_in_blocks_and_its_rows_keep_their_numbers(row, monk
     faulty = text.replace(rows[650], row.format(TEN + timedelta(minutes=650), "oops"))
     number = faulty[: faulty.index("oops")].count("\n") + 1
     assert refusal(faulty).detail.startswith(f"Row {number}: 'oops'")
+
+
+@pytest.mark.parametrize("gap", range(3))
+@pytest.mark.parametrize("align", "<>")
+def test_an_empty_cell_between_spaces_does_not_take_its_neighbours_value(gap, align):
+    rows = [f"2025-01-31 1{k}:00  {'' if k == gap else k + 5:{align}6}  {k + 50:{align}6}" for k in range(3)]
+    text = "\n".join(["time              East    West", *rows, ""])
+    assert points(read(text, column="East")) == {f"2025-01-31 1{k}:00": k + 5 for k in range(3) if k != gap}
+    assert list(points(read(text, column="West")).values()) == [50, 51, 52]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "<th>Time<th>Site<th>East<th>West</th>"
+        f"<tr><td>{A}<td rowspan=2>X<td>1234.5<td>1</td><tr><td>{B}<td>-7.25<td>2</td>",
+        "<th>Date<th>Time<th>East<th>West</th>"
+        "<tr><td rowspan=2>2025-01-31<td>10:00<td>1234.5<td>1</td><tr><td>11:00<td>-7.25<td>2</td>",
+        "<th rowspan=2>Time<th>East<th>West</th><tr><th>EUR/kWh<th>EUR/MWh</th>"
+        f"<tr><td>{A}<td>1.2345<td>1</td><tr><td>{B}<td>-0.00725<td>2</td>",
+        f"<th rowspan=2>Time<th>East</th><tbody><tr><td>{A}<td>1234.5</td><tr><td>{B}<td>-7.25</td>",
+    ],
+)
+def test_a_cell_merged_downwards_in_html_does_not_shift_the_rows_below(rows):
+    assert points(read(f"<table><tr>{rows}</table>", column="East")) == EXPECTED
+
+
+def test_merged_cells_in_html_cannot_fill_the_memory(monkeypatch):
+    monkeypatch.setattr(markup, "MAX_CELLS", 10_000)
+    assert refusal("<table>" + "<tr><td colspan=1500><td>" * 10).code == "file_too_large"

@@ -298,3 +298,35 @@ def test_a_title_that_looks_back_casts_doubt_on_the_label(title):
 
 def test_json_of_something_else_is_said_to_have_no_table():
     assert "no table of times" in refusal('{"name": "A", "currency": "EUR", "life": 20, "tax": {}}').detail
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("timestamp", "1735725600"),
+        ("time", "2025-01-01T10:00Z"),
+        ("time_utc", "2025-01-01 10:00"),
+        ("time", "2025-01-01 11:00"),
+    ],
+)
+@pytest.mark.parametrize("zone", ["CET", "+01:00"])
+def test_a_zone_column_moves_only_local_times(header, time, zone):
+    intake = read(f"{header},timezone,EUR/MWh\n{time},{zone},5\n")
+    assert (points(intake), codes(intake, but=())) == ({"2025-01-01 10:00": 5}, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("date,time,AM/PM,MW\n2025-01-31,11:00,AM,1\n2025-01-31,1:00,PM,2", ["11:00", "13:00"]),
+        ("time,half,MW\n2025-01-31 12:00,a.m.,1\n2025-01-31 12:15,a.m.,2", ["00:00", "00:15"]),
+        ("date time MW\n2025-01-31 01:00 pm 1\n2025-01-31 02:00 pm 2", ["13:00", "14:00"]),
+        ("time,shift,MW\n2025-01-31 12:00,AM,1\n2025-01-31 13:00,PM,2", ["12:00", "13:00"]),
+    ],
+)
+def test_am_and_pm_in_a_column_of_their_own_belong_to_a_clock_of_twelve_hours(text, times):
+    assert [time[11:] for time in points(read(text, "renewable_power"))] == times
+
+
+def test_an_unknown_unit_in_a_column_of_units_gets_a_warning():
+    assert codes(read(table("time,value,unit", "5,kW", "6,hp"), "renewable_power")) == ["unit_assumed"]

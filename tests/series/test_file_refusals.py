@@ -225,3 +225,9 @@ def test_any_jumble_is_read_or_refused_and_never_crashes(rows, separator, kind):
     except IsdcError as error:
         outcome = error.detail
     assert outcome
+
+
+@pytest.mark.parametrize("before", ["```json", "// prices"])
+def test_json_behind_other_text_is_named_as_the_cause(before):
+    text = f'{before}\n[\n {{"time": "2025-01-31T10:00Z", "price": 5}}\n]\n'
+    assert "JSON seems to start in row 2" in refusal(text).detail

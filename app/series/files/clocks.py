@@ -102,7 +102,7 @@ def place(scan: Scan, wall: Ints) -> Placed:
     """Instants for wall-clock times in the file's order, which tells the two passes of an hour apart."""
     is_local, unsure = scan.start["offset"] == NO_OFFSET, np.zeros(len(wall), bool)
     if scan.timezone is None:
-        return Placed(wall, by_own_offset(wall, scan.start), np.zeros_like(unsure), unsure)
+        return Placed(wall, by_own_offset(wall, scan.start), skipped=is_local, unsure=unsure)
     time, later = zones.both_passes(wall, scan.timezone)
     skipped, repeated = is_local & (time > later), np.flatnonzero(time < later)
     stated = by_own_offset(wall[~is_local], scan.start[~is_local])

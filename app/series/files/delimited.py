@@ -32,8 +32,8 @@ def read_delimited(content: bytes, encoding: str, reading: Reading, separator: s
     def lines() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
 
-    start = lines().read(_SAMPLE_CHARACTERS).splitlines()
-    separator = separator or _separator(list(islice(filter(str.strip, start), HEAD_ROWS)))
+    head = list(islice(filter(str.strip, lines().read(_SAMPLE_CHARACTERS).splitlines()), HEAD_ROWS))
+    separator = separator or _separator(head)
     named = {"encoding": encoding, "separator": _SPACE if separator in _SPLIT else separator}
     if cut := _cut_line(content, encoding, separator):
         # A download broke off, and 15 may be what is left of 153.25. Even a short log loses only that row.
@@ -43,8 +43,7 @@ def read_delimited(content: bytes, encoding: str, reading: Reading, separator: s
             raise unreadable(f"{reading.cut_row} {advice}")
         content, encoding = content.decode(encoding, "replace").removesuffix(cut).encode(), "utf-8"
     if separator in _SPLIT:
-        rows = ((number, _split(line, separator)) for number, line in enumerate(lines(), 1))
-        return Sheet.of("text", rows, **named)
+        return Sheet.of("text", _in_columns(lines(), head, separator), **named)
     records = _Records(lines(), separator)
     return replace(Sheet.of("text", records.rows(records.text), **named), rest=records.chunks())
 
@@ -66,6 +65,37 @@ def _split(line: str, separator: str) -> list[str]:
     if separator in _SPLIT:
         return [text.strip('"') for text in _SPLIT[separator].split(line.strip())]
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _in_columns(lines: Iterable[str], head: list[str], separator: str) -> Iterator[Row]:
+    """Between spaces, an empty cell shows only by where the others stand under those of a full row."""
+    rows = {line: cells for line in head if _has_time(cells := _split(line[:20_000], separator))}
+    full = max(rows, key=lambda line: sum(map(is_number, rows[line])), default="")
+    spans = _spans(full, rows.get(full, []))
+    column_at = {place: column for column, span in enumerate(spans) for place in span}
+    for number, line in enumerate(lines, 1):
+        cells = _split(line, separator)
+        if len(cells) < len(spans) and "   " in line and _has_time(cells):
+            under = [
+                {column_at[place] for place in span if place in column_at} for span in _spans(line, cells)
+            ]
+            placed = {min(found): text for found, text in zip(under, cells, strict=True) if len(found) == 1}
+            if len(placed) == len(cells):
+                cells = [placed.get(column, "") for column in range(max(placed) + 1)]
+        yield number, cells
+
+
+def _has_time(cells: list[str]) -> bool:
+    return any(stamp_form(text).is_time for text in cells[:3])
+
+
+def _spans(line: str, cells: list[str]) -> list[range]:
+    """The places of each cell's characters in its line."""
+    spans, end = [], 0
+    for text in cells:
+        end = line.index(text, end) + len(text)
+        spans.append(range(end - len(text), end))
+    return spans
 
 
 def _cut_line(content: bytes, encoding: str, separator: str) -> str | None:

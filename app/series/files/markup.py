@@ -4,34 +4,50 @@ import re
 from html.parser import HTMLParser
 
 from app.series.files.market_xml import read_market_document
-from app.series.files.sheet import MAX_COLUMNS, Row, Sheet, number_text, too_large, unreadable
+from app.series.files.sheet import MAX_CELLS, Row, Sheet, number_text, too_large, unreadable
 
 MAX_MARKUP_MB = 64
 
 
 class _Tables(HTMLParser):
+    """A merged cell has its text in its first place, and leaves the others empty, as in a workbook."""
+
     def __init__(self) -> None:
         super().__init__()
         self.tables: list[list[Row]] = []
         self._cells: list[str] = []
-        self._open, self._typed, self._spanned = False, False, 0
+        self._taken_until: dict[int, int] = {}
+        """For each column, the last row that a cell so far reaches into."""
+        self._open, self._typed, self._size = False, False, 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag, given = tag.removeprefix("ss:"), {name.removeprefix("ss:"): text or "" for name, text in attrs}
         if tag == "table":
             self.tables.append([])
+        if tag in ("table", "tbody", "tfoot"):
+            self._taken_until = {}
         elif tag in ("tr", "row") and self.tables:
-            self._cells, self._open, self._spanned = [], False, 0
+            self._cells, self._open = [], False
             self.tables[-1].append((len(self.tables[-1]) + 1, self._cells))
-        elif tag in ("td", "th", "cell"):
-            position = max(len(self._cells) + self._spanned + 1, _count(given.get("index")))
-            self._cells += [""] * (min(position, MAX_COLUMNS + 1) - len(self._cells))
-            self._spanned = max(_count(given.get("colspan")) - 1, _count(given.get("mergeacross")))
-            self._open, self._typed = True, False
+        elif tag in ("td", "th", "cell") and self.tables:
+            self._add_cell(given)
         elif tag == "data":
             self._typed = given.get("type") == "Number"
         elif tag == "br":
             self.handle_data(" ")
+
+    def _add_cell(self, given: dict[str, str]) -> None:
+        row, column = len(self.tables[-1]), max(len(self._cells), _count(given.get("index")) - 1)
+        while self._taken_until.get(column, -1) >= row:
+            column += 1
+        width = max(_count(given.get("colspan")), _count(given.get("mergeacross")) + 1)
+        height = max(_count(given.get("rowspan")), 1)
+        self._size += column + width - len(self._cells)
+        if self._size > MAX_CELLS:
+            raise too_large(f"The tables span over {MAX_CELLS:,} cells.")
+        self._taken_until.update(dict.fromkeys(range(column, column + width), row + height - 1))
+        self._cells += [""] * (column + 1 - len(self._cells))
+        self._open, self._typed = True, False
 
     def handle_endtag(self, tag: str) -> None:
         if self._open and tag.removeprefix("ss:") in ("td", "th", "cell", "table"):

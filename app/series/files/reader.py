@@ -139,6 +139,8 @@ def _no_table(sheets: list[Sheet]) -> InvalidInput:
     rows = max((sheet.head for sheet in sheets), key=len, default=[])
     if not rows:
         return unreadable("The file is empty.")
+    if openings := [number for number, cells in rows[:10] if re.match(r'[\[{]+\s*(?:"|$)', cells[0])]:
+        return unreadable(f"JSON seems to start in row {openings[0]}. Remove the text around it.")
     number, cells = rows[len(rows) // 2]
     if len(rows) == 1:
         return unreadable(f"The file has one row, and no time with a value in it: {listed(cells, 5)}.")

@@ -14,7 +14,7 @@ from app.series.files.numbers import Numbers, is_missing, read_numbers
 from app.series.files.other_rows import OtherRows
 from app.series.files.shapes import plain
 from app.series.files.sheet import Chunk, unreadable
-from app.series.files.stamps import NO_CLOCK, NO_DATE, NO_FOLD, Stamps, read_stamps
+from app.series.files.stamps import NO_CLOCK, NO_DATE, NO_FOLD, NO_OFFSET, Stamps, read_stamps
 from app.series.files.time_columns import TimeColumns, period_in
 from app.series.grid import Floats, Ints, Mask
 from app.series.upload import DateOrder, Label, ask, quoted
@@ -109,6 +109,7 @@ class Scan:
             setattr(self, name, np.frombuffer(buffers[name], array.dtype).reshape(-1, *array.shape[1:]))
 
     def _read(self, chunk: Chunk) -> _Arrays:
+        chunk = _with_halves(chunk, self.times.halves)
         chunk, dates = self._wanted(chunk, self._dates(chunk))
         if not dates:
             return {}
@@ -161,7 +162,10 @@ class Scan:
         is_data = (start["form"] != NO_DATE) & ((start["clock"] != NO_CLOCK) | (not times.clock))
         for cells in _cells(chunk, times.zone):
             zones = read_stamps([f"2000-01-01T00:00 {text}" for text in cells])
-            start["offset"], start["fold"] = zones["offset"], zones["fold"]
+            # Beside an epoch or a time with an offset, the column only tells where the site is.
+            is_local = start["offset"] == NO_OFFSET
+            for field in ("offset", "fold"):
+                start[field][is_local] = zones[field][is_local]
         for name, columns in (("end", times.end), ("issue", times.issue)):
             if columns:
                 part[name] = _stamps(_cells(chunk, columns))
@@ -219,6 +223,15 @@ class Scan:
 
 def _cells(chunk: Chunk, columns: Iterable[Column]) -> list[Sequence[str]]:
     return [chunk.column(column.index) for column in columns]
+
+
+def _with_halves(chunk: Chunk, halves: Sequence[Column]) -> Chunk:
+    """Each AM or PM is written after its time."""
+    columns = list(chunk.columns)
+    for index in (column.index for column in halves if column.index < len(columns)):
+        pairs = zip(columns[index - 1], columns[index], strict=True)
+        columns[index - 1] = [f"{time} {half}" for time, half in pairs]
+    return Chunk(chunk.numbers, columns)
 
 
 def _stamps(columns: list[Sequence[str]]) -> Stamps:

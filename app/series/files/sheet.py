@@ -10,6 +10,7 @@ from app.series.upload import MAX_VALUES, FileFormat
 MAX_FILE_MB = 256
 MAX_ROWS = MAX_VALUES
 MAX_COLUMNS = 2_000
+MAX_CELLS = 20_000_000
 HEAD_ROWS = 400
 """The layout is worked out from this many rows."""
 # Few enough that no single call on a chunk keeps other threads waiting.

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from app.series.files import words
 from app.series.files.frame import Column, Frame
 from app.series.files.shapes import plain
 from app.series.files.sheet import cell, unreadable
-from app.series.files.stamps import NO_FOLD, stamp_form
+from app.series.files.stamps import NO_FOLD, read_stamps, stamp_form
 from app.series.files.zones import STANDARD_TIME, zones_named_in
+from app.series.grid import HOUR_MS
 from app.series.upload import listed
 
 NO_TIMES = "No column of times such as 2025-01-31 10:15 was found."
@@ -46,6 +48,8 @@ class TimeColumns:
     issue: Sequence[Column] = ()
     """When each row of a forecast was issued."""
     zone: Sequence[Column] = ()
+    halves: Sequence[Column] = ()
+    """Each holds the AM or PM of the times to its left."""
 
     @property
     def start(self) -> list[Column]:
@@ -53,7 +57,7 @@ class TimeColumns:
 
     @property
     def taken(self) -> list[Column]:
-        return [*self.start, *self.end, *self.issue, *self.zone]
+        return [*self.start, *self.end, *self.issue, *self.zone, *self.halves]
 
     @property
     def header(self) -> str:
@@ -93,7 +97,9 @@ def choose_times(frame: Frame) -> TimeColumns:
             times.period = period
     if frame.reading.is_forecast and (issue_date := [c for c in issues if c.form.has_date][:1]):
         times.issue = issue_date + [c for c in issues if not c.form.has_date][:1]
-    times.zone = [c for c in frame.columns if c.says(words.ZONE) and c.cells and _is_zone(c.cells[0])][:1]
+    if zones_named_in(times.header)[0] != ["UTC"]:
+        times.zone = [c for c in frame.columns if c.says(words.ZONE) and c.cells and _is_zone(c.cells[0])][:1]
+    times.halves = [c for before, c in pairwise(frame.columns) if _holds_halves(c, before)]
     return times
 
 
@@ -109,6 +115,17 @@ def require_date(frame: Frame, times: TimeColumns) -> None:
 
 def _is_zone(text: str) -> bool:
     return text.upper() in STANDARD_TIME or stamp_form(f"2000-01-01T00:00 {text}").has_offset
+
+
+def _holds_halves(column: Column, before: Column) -> bool:
+    if not column.cells or not all(re.fullmatch(r"(?i)[ap]\.?m\.?", text) for text in column.distinct):
+        return False
+    # Beside a clock of 24 hours, they may name a shift.
+    hours = read_stamps(before.cells)["clock"] // HOUR_MS
+    is_clock = (
+        before.form.has_clock and not before.form.is_interval and not ((hours == 0) | (hours > 12)).any()
+    )
+    return is_clock and stamp_form(f"{before.cells[0]} PM").has_clock
 
 
 def _issue_columns(frame: Frame, chosen: Column | None, has_period: bool) -> list[Column]:

@@ -98,7 +98,7 @@ def _units_in_cells(scan: Scan, priced: bool) -> list[NamedUnit]:
             (first, one), (second, other) = sorted(distinct.values())[:2]
             detail = f"Row {first} is in {one} and row {second} in {other}. Use one unit."
             raise InvalidInput("invalid_unit", detail)
-    return list(places)
+    return [unit or NamedUnit(beside=quoted(text)) for unit, (_, text) in places.items()]
 
 
 def _combined(sources: list[NamedUnit]) -> NamedUnit:

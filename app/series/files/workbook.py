@@ -9,11 +9,10 @@ from datetime import date, datetime, time, timedelta
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.series.files.archive import DAMAGED, ZIP, opened
-from app.series.files.sheet import Row, Sheet, number_text, too_large, unreadable
+from app.series.files.sheet import MAX_CELLS, Row, Sheet, number_text, too_large, unreadable
 
 MAX_UNPACKED_MB = 512
 _MAX_COPIED_MB = 256
-MAX_CELLS = 20_000_000
 XLS = b"\xd0\xcf\x11\xe0"
 _FILLED_COLUMN = re.compile(rb" r=.([A-Z]{1,3})\d[^>]*(?<!/)>")
 _FILLED_ROW = re.compile(rb" r=.[A-Z]{1,3}(\d{1,10})[^>]*(?<!/)>")
