@@ -287,3 +287,17 @@ def test_a_cell_merged_downwards_in_html_does_not_shift_the_rows_below(rows):
 def test_merged_cells_in_html_cannot_fill_the_memory(monkeypatch):
     monkeypatch.setattr(markup, "MAX_CELLS", 10_000)
     assert refusal("<table>" + "<tr><td colspan=1500><td>" * 10).code == "file_too_large"
+
+
+def test_rows_under_a_merged_label_are_not_lost_in_silence():
+    rows = [
+        ["Area", "time", "EUR/MWh"],
+        ["NO1", TEN, 5],
+        [None, ELEVEN, 6],
+        ["NO2", TEN, 7],
+        [None, ELEVEN, 8],
+    ]
+    intake = read(xlsx(rows), where="Area=NO2", step_seconds=3600)
+    assert points(intake) == {A: 7}
+    assert codes(intake) == ["rows_skipped"]
+    assert "Row 5 " in intake.report.warnings[0].detail

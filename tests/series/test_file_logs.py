@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from app.series.grid import to_ms
 from tests.series.reading import codes, read, refusal
 
 TEN = datetime.fromisoformat("2025-06-17 10:00")
@@ -127,3 +128,33 @@ def test_the_energy_of_a_sunny_day_is_not_taken_for_a_total():
         (day[:12] / 1000).tolist(),
         ["looks_cumulative"],
     )
+
+
+def seconds_past_ten(intake):
+    return ((intake.samples.time - to_ms(datetime.fromisoformat("2025-01-31T10:00Z"))) / 1000).tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "seconds", "warned"),
+    [
+        ("Year,Month,Day,Hour,Minute,Second", ["2025,1,31,10,0,58", "2025,1,31,10,1,3"], [58, 63], False),
+        ("Date,Hour,Min,Sec,ms", ["2025-01-31,10,0,1,250", "2025-01-31,10,0,1,750"], [1.25, 1.75], False),
+        ("time,ms", ["2025-01-31 10:00:07,100", "2025-01-31 10:00:07,600"], [7.1, 7.6], True),
+        ("日期,时间,秒", ["2025-01-31,10:00,0", "2025-01-31,10:00,30.5"], [0, 30.5], True),
+        ("time,seconds", ["2025-01-31 10:00,12", "2025-01-31 10:01,40"], [0, 60], True),
+        ("time,seconds", ["2025-01-31 10:00,60", "2025-01-31 10:01,60"], [0, 60], False),
+        ("time,seconds", ["2025-01-31 10:00:05,5", "2025-01-31 10:00:06,6"], [5, 6], False),
+    ],
+)
+def test_seconds_in_a_column_of_their_own_are_read_or_warned_of(header, rows, seconds, warned):
+    intake = read(f"{header},f (Hz)\n{rows[0]},50.01\n{rows[1]},49.98\n", "frequency", column="f (Hz)")
+    assert seconds_past_ten(intake) == seconds
+    assert intake.samples.value.tolist() == [50.01, 49.98]
+    assert codes(intake) == ["seconds_assumed"] * warned
+
+
+def test_a_row_whose_column_of_seconds_holds_60_is_left_out():
+    rows = (f"2025,1,31,10,0,{second},50.01" for second in range(61))
+    intake = read("\n".join(["Year,Month,Day,Hour,Minute,Second,Hz", *rows]), "frequency")
+    assert seconds_past_ten(intake) == list(range(60))
+    assert codes(intake) == ["rows_left_out"]

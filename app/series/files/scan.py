@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from app.series.files import words
 from app.series.files.columns import ValueColumns
 from app.series.files.frame import Column, Frame, condition
-from app.series.files.numbers import Numbers, is_missing, read_numbers
+from app.series.files.numbers import Numbers, is_missing, is_number, read_numbers
 from app.series.files.other_rows import OtherRows
 from app.series.files.shapes import plain
 from app.series.files.sheet import Chunk, unreadable
@@ -33,6 +33,8 @@ class Scan:
     issue: Stamps | None = None
     period: Floats | None = None
     """A column for each of `TimeColumns.period`."""
+    fraction_ms: Floats | None = None
+    """The sum of `TimeColumns.fractions`."""
     values: Floats
     """Two columns: read with a decimal point, and with a comma. Likewise `sigma`."""
     sigma: Floats | None = None
@@ -61,7 +63,7 @@ class Scan:
         """The units in or beside the values, each with the first row that has it."""
         self.examples: dict[str, tuple[int, str]] = {}
         """The first row and value that fit "either" decimal mark, "not point" and "not comma"."""
-        self.others = OtherRows(frame, times.start, columns.value)
+        self.others = OtherRows(frame, [*times.start, *times.fractions], columns.value)
         self._last_date = times.title_date
         self._labels_seen: dict[tuple[str, ...], None] = {}
         self._read_all()
@@ -152,6 +154,11 @@ class Scan:
             self._labels_seen |= {label: None for label in distinct if all(map(str.strip, label))}
         accepted = {label for label in distinct if list(map(words.folded, label)) == wanted}
         kept = [position for position, label in enumerate(labels) if label in accepted]
+        values = chunk.column(self.columns.value.index)
+        below = (at + 1 for at in kept if at + 1 < len(labels) and not all(map(str.strip, labels[at + 1])))
+        if unlabelled := next((chunk.numbers[at] for at in below if is_number(values[at])), None):
+            cause = f"Row {unlabelled} has a number and no label for where. Such rows were skipped."
+            self.reading.warn("rows_skipped", f"{cause} If a label stands for many rows, repeat it in each.")
         return Chunk.of(list(chunk.rows(kept))), [dates[position] for position in kept]
 
     def _times(self, chunk: Chunk, dates: Sequence[str]) -> tuple[_Arrays, Mask]:
@@ -174,6 +181,10 @@ class Scan:
         if times.period:
             part["period"] = np.array([_periods(cells, start) for cells in _cells(chunk, times.period)]).T
             is_data &= ~np.isnan(part["period"]).any(axis=1)
+        for column, unit_ms in times.fractions.items():
+            count = np.fmin(*read_numbers(chunk.column(column.index)).values.T)
+            is_data &= (count >= 0) & (count < (60 if unit_ms > 1 else 1000))
+            part["fraction_ms"] = part.get("fraction_ms", 0) + count * unit_ms
         return part, is_data
 
     def _keys(self, columns: list[Sequence[str]]) -> Ints:

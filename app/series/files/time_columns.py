@@ -3,19 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from app.series.files import words
-from app.series.files.frame import Column, Frame
+from app.series.files.frame import Column, Frame, matching
+from app.series.files.numbers import read_numbers
 from app.series.files.shapes import plain
 from app.series.files.sheet import cell, unreadable
 from app.series.files.stamps import NO_FOLD, read_stamps, stamp_form
 from app.series.files.zones import STANDARD_TIME, zones_named_in
-from app.series.grid import HOUR_MS
+from app.series.grid import HOUR_MS, MINUTE_MS
 from app.series.upload import listed
 
 NO_TIMES = "No column of times such as 2025-01-31 10:15 was found."
@@ -44,6 +45,8 @@ class TimeColumns:
     clock: Sequence[Column] = ()
     period: Sequence[Column] = ()
     """A column that numbers the hours or periods of a day, and perhaps one that divides the hour."""
+    fractions: dict[Column, int] = field(default_factory=dict)
+    """Columns of seconds and milliseconds, each with its unit in milliseconds."""
     end: Sequence[Column] = ()
     issue: Sequence[Column] = ()
     """When each row of a forecast was issued."""
@@ -57,7 +60,7 @@ class TimeColumns:
 
     @property
     def taken(self) -> list[Column]:
-        return [*self.start, *self.end, *self.issue, *self.zone, *self.halves]
+        return [*self.start, *self.fractions, *self.end, *self.issue, *self.zone, *self.halves]
 
     @property
     def header(self) -> str:
@@ -100,6 +103,8 @@ def choose_times(frame: Frame) -> TimeColumns:
     if zones_named_in(times.header)[0] != ["UTC"]:
         times.zone = [c for c in frame.columns if c.says(words.ZONE) and c.cells and _is_zone(c.cells[0])][:1]
     times.halves = [c for before, c in pairwise(frame.columns) if _holds_halves(c, before)]
+    if times.start and not times.end:
+        times.fractions = _fractions(frame, times)
     return times
 
 
@@ -126,6 +131,30 @@ def _holds_halves(column: Column, before: Column) -> bool:
         before.form.has_clock and not before.form.is_interval and not ((hours == 0) | (hours > 12)).any()
     )
     return is_clock and stamp_form(f"{before.cells[0]} PM").has_clock
+
+
+def _fractions(frame: Frame, times: TimeColumns) -> dict[Column, int]:
+    """Beside a whole time they may be a duration, so there they count only if the times repeat."""
+    last, wanted = times.start[-1], frame.reading.options.column
+    is_spelled_out = len(times.period) > 1 and last.is_called(words.MINUTE)
+    if not is_spelled_out and (not last.form.has_clock or last.form.is_interval):
+        return {}
+    clock = np.zeros(1) if is_spelled_out else read_stamps(last.cells)["clock"]
+    taken = times.taken + (matching(wanted, frame.columns) if wanted else [])
+    free = [c for c in frame.columns if c not in taken]
+    found = {}
+    for name, unit_ms, whole_ms in ((words.SECOND, 1000, MINUTE_MS), (words.MILLISECOND, 1, 1000)):
+        for column in [c for c in free if c.is_called(name) and not (clock % whole_ms).any()][:1]:
+            parts = np.fmin(*read_numbers(column.cells).values.T) * unit_ms
+            if parts.any() and ((parts >= 0) & (parts < whole_ms)).mean() > 0.9:
+                found[column] = unit_ms
+    if not found or is_spelled_out:
+        return found
+    repeats = any(one == other for one, other in pairwise(last.cells))
+    use = "added to the times" if repeats else "not added to the times, which do not repeat"
+    advice = "If that is wrong, give each row its whole time in one column."
+    frame.reading.warn("seconds_assumed", f"{' and '.join(map(str, found))}: {use}. {advice}")
+    return found if repeats else {}
 
 
 def _issue_columns(frame: Frame, chosen: Column | None, has_period: bool) -> list[Column]:

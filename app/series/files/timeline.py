@@ -56,6 +56,8 @@ def _take_ends_as_offsets(scan: Scan) -> None:
 
 
 def _place_stamps(scan: Scan) -> clocks.Placed:
+    if scan.fraction_ms is not None:
+        scan.start["clock"] = np.maximum(scan.start["clock"], 0) + np.rint(scan.fraction_ms)
     if scan.end is None:
         _close_days(scan)
     wall = clocks.wall_time(scan.day, scan.start)
