@@ -40,7 +40,7 @@ _END_STALLED = text(
     """
     SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
     WHERE datname = current_database() AND usename = current_user AND application_name = 'isdc'
-      AND state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')
+      AND state <> 'idle' AND wait_event IN ('ClientRead', 'ClientWrite')
       AND state_change < clock_timestamp() - make_interval(secs => :seconds)
       AND pid IN (
         SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity WHERE wait_event_type = 'Lock'
@@ -123,7 +123,10 @@ class Postgres:
         return contextlib.nullcontext()
 
     def end_stalled_sessions(self, connection: Connection) -> None:
-        """End a session that holds others up and froze within a statement, where no timeout reaches it."""
+        """End a session that holds others up and froze where no timeout reaches it.
+
+        That is within a statement, or after `executemany`, whose last message stops the server's idle timer.
+        """
         connection.execute(_END_STALLED, {"seconds": IDLE_TRANSACTION_S})
 
     def _connect(self, _dialect: object, _record: object, args: list[Any], options: dict[str, Any]) -> Any:

@@ -49,14 +49,27 @@ def test_only_patient_work_may_pass_the_limit_on_a_statement(database):
     assert cause_of(refusal.value) == "too slow"
 
 
-def test_a_session_that_froze_within_a_statement_loses_its_lock(database, url):
-    frozen, done = psycopg.connect(url, application_name="isdc"), threading.Event()
-    # A pipeline that is never finished: to the server it is active, and no timeout applies.
+def within_a_statement(frozen):
+    """A pipeline that is never finished: to the server it is active, and no timeout applies."""
     frozen.pgconn.enter_pipeline_mode()
     frozen.pgconn.send_query_params(b"UPDATE counter SET n = 1", None)
     frozen.pgconn.send_flush_request()
     frozen.pgconn.flush()
     assert frozen.pgconn.get_result().command_status == b"UPDATE 1"
+
+
+def after_a_batch(frozen):
+    """A batch may end with a request to flush, which stops the server's timer. The session shows as idle."""
+    frozen.execute("SET idle_in_transaction_session_timeout = '1s'")
+    frozen.cursor().executemany("UPDATE counter SET n = %s", [[1], [2]])
+    frozen.pgconn.send_flush_request()
+    frozen.pgconn.flush()
+
+
+@pytest.mark.parametrize("freeze", [within_a_statement, after_a_batch])
+def test_a_session_that_froze_where_no_timeout_applies_loses_its_lock(database, url, freeze):
+    frozen, done = psycopg.connect(url, application_name="isdc"), threading.Event()
+    freeze(frozen)
 
     def tend():
         while not done.wait(0.2):
