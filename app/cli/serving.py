@@ -169,6 +169,16 @@ def _address(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+def _collect_garbage_rarely(service: "Service") -> None:
+    """A full collection stalls every poll: for 0.1 s over what is imported, and 0.4 s over 500 stations.
+
+    Left to itself, Python would make one every few seconds while the stations are re-planned.
+    """
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 10_000)
+    service.every(600, gc.collect)
+
+
 def _run(service: "Service", listener: socket.socket) -> None:
     import uvicorn
 
@@ -190,8 +200,7 @@ def _run(service: "Service", listener: socket.socket) -> None:
     server = Server(config)
     # A poll asks for the interpreter's lock several times, and a busy thread would keep it 5 ms each time.
     sys.setswitchinterval(0.0005)
-    # A full collection of all that has been imported would stall every poll for a tenth of a second.
-    gc.freeze()
+    _collect_garbage_rarely(service)
     # Uvicorn raises the signal again after it has shut down. As an exception, it lets clean-ups run.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):

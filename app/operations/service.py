@@ -66,7 +66,7 @@ class Service:
         if settings.scheduler:
             self.every(TICK_SECONDS, self._tick)
 
-    def every(self, seconds: float, action: Callable[[], None]) -> None:
+    def every(self, seconds: float, action: Callable[[], object]) -> None:
         self._chores.add(seconds, action)
 
     def start(self) -> None:

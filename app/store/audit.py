@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 from app.schema import Schema
 from app.store.tables import audit_log
 
+_ADD = insert(audit_log)
 _LAST_TIME = select(audit_log.c.time).order_by(audit_log.c.id.desc()).limit(1)
 _LAST_TIME_OF_STATION = _LAST_TIME.where(audit_log.c.station_id == bindparam("station"))
 
@@ -27,7 +28,7 @@ def record(
     connection: Connection, now: datetime, actor: str, action: str, station_id: str | None, /, **detail: Any
 ) -> None:
     entry = {"time": now, "actor": actor, "action": action, "station_id": station_id}
-    connection.execute(insert(audit_log), {**entry, "detail": to_jsonable_python(detail)})
+    connection.execute(_ADD, {**entry, "detail": to_jsonable_python(detail)})
 
 
 def recent(

@@ -3,10 +3,11 @@
 import uuid
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any, Literal
 
 from pydantic import ConfigDict
-from sqlalchemy import Connection, Row, bindparam, delete, func, or_, select, update
+from sqlalchemy import Connection, Integer, Row, Select, bindparam, delete, func, or_, select, update
 
 from app.engines.solver.progress import Progress
 from app.errors import IsdcError
@@ -119,10 +120,17 @@ def recent(
     **equal: str | None,
 ) -> list[JobRecord]:
     """Newest first. `visible_to` keeps the jobs of one owner or of some stations; `equal` tests columns."""
-    query = _RECORDS.where(*(jobs.c[name] == value for name, value in equal.items() if value is not None))
+    equal = {name: value for name, value in equal.items() if value is not None}
+    query = _recent(*equal)
     if visible_to is not None:
         query = query.where(or_(jobs.c.owner == visible_to[0], jobs.c.station_id.in_(visible_to[1])))
-    return [_record(row) for row in connection.execute(query.order_by(jobs.c.created_at.desc()).limit(limit))]
+    return [_record(row) for row in connection.execute(query, {**equal, "limit": limit})]
+
+
+@cache
+def _recent(*columns: str) -> Select[Any]:
+    query = _RECORDS.where(*(jobs.c[name] == bindparam(name) for name in columns))
+    return query.order_by(jobs.c.created_at.desc()).limit(bindparam("limit", type_=Integer))
 
 
 def new_delivery() -> str:

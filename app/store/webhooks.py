@@ -47,6 +47,7 @@ class Parcel:
 
 
 _WEBHOOKS = select(*(webhooks.c[name] for name in Webhook.model_fields)).order_by(webhooks.c.created_at)
+_KEPT = _WEBHOOKS.with_for_update(read=True, key_share=True)
 _DELIVERIES = select(*(deliveries.c[name] for name in Delivery.model_fields))
 
 
@@ -56,8 +57,7 @@ def add(connection: Connection, webhook: Webhook, secret: str) -> None:
 
 def list_all(connection: Connection, *, keep: bool = False) -> list[Webhook]:
     """With `keep`, none of them can be removed until the transaction ends."""
-    query = _WEBHOOKS.with_for_update(read=True, key_share=True) if keep else _WEBHOOKS
-    return [Webhook(**row._mapping) for row in connection.execute(query)]
+    return [Webhook(**row._mapping) for row in connection.execute(_KEPT if keep else _WEBHOOKS)]
 
 
 def remove(connection: Connection, webhook_id: str) -> bool:

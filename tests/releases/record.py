@@ -67,7 +67,7 @@ def surface(openapi):
 
 
 def _studies():
-    from app.operations.context import STUDIES
+    from app.engines.studies.registry import STUDIES
 
     return STUDIES
 
@@ -99,6 +99,7 @@ def _fields(schema, schemas, place, within=()):
 
 def _live_a_morning(api, at):
     """Store some of everything. Returns the routes that read it back."""
+    api.clock.now = at("16:00", -1)
     site = api.station()
     api.call("POST", "/keys", json={"name": "SCADA", "role": "operate", "stations": ["site"]})
     api.call("POST", "/webhooks", json={"url": "http://127.0.0.1/hook", "stations": ["other"]})
@@ -128,6 +129,28 @@ def _live_a_morning(api, at):
     return reads, {settled: before_the_change}
 
 
+def _sell_reserve(api, at):
+    """Offers, a settled day, alarms, a stuck SOC, a retraction, a later hold and an archived station."""
+    api.call("DELETE", api.station("closed").path)
+    site = api.station("seller", reserves=[{"name": "fcr", "preset": "continental-fcr"}])
+    site.with_forecast().send("frequency", at("07:00", -2), [50.004, 49.996] * 720, 60)
+    site.send("reserve_price.fcr", at("00:00"), [900] * 6, 14400)
+    site.send("battery_power", at("08:00", -2), [1, -1], 3600)
+    site.day_ahead(initial_soc=0.5)
+    site.send("reserve_award.fcr", at("00:00"), [1] * 6, 14400)
+    span = {"start": at("20:00").isoformat(), "end": at("00:00", 1).isoformat()}
+    api.call("DELETE", f"{site.path}/series/reserve_award.fcr", params=span)
+    site.send("battery_power", at("06:40", -1), [1] * 20, 60)
+    site.send("soc", at("06:40", -1), [0.8] * 20, 60)
+    api.settle()
+    (alarm,) = site.stored_alarms("soc_implausible")
+    api.call("POST", f"{site.path}/alarms/{alarm['id']}/acknowledge")
+    site.hold(0, at("13:00"), since=at("12:00").isoformat())
+    routes = ("alarms", "status", "offers?date=2025-03-10", "series/reserve_award.fcr")
+    routes += ("setpoint?at=2025-03-10T12:30:00Z", "earnings?first_day=2025-03-08&last_day=2025-03-08")
+    return ["/stations?archived=true", *(f"{site.path}/{route}" for route in routes)]
+
+
 def record(folder):
     from tests.support.postgres import new_database
     from tests.support.service import ManualClock, at, running_service
@@ -135,11 +158,10 @@ def record(folder):
     answers = {}
     for backend in ("sqlite", "postgresql"):
         with new_database(backend) as url, tempfile.TemporaryDirectory() as data:
-            clock, settings = (
-                ManualClock(at("16:00", -1)),
-                {"database_url": url, "webhook_hosts": "127.0.0.1"},
-            )
+            clock = ManualClock(at("07:00", -1))
+            settings = {"database_url": url, "webhook_hosts": "127.0.0.1"}
             with running_service(Path(data), clock, **settings) as api:
+                of_seller = _sell_reserve(api, at)
                 reads, answers[backend] = _live_a_morning(api, at)
                 lines = sorted(
                     line for line in surface(api.http.get("/openapi.json").json()) if "errand" not in line
@@ -147,7 +169,7 @@ def record(folder):
             clock.now += timedelta(minutes=1)
             with running_service(Path(data), clock, plan_workers=0, **settings) as api:
                 api.call("POST", f"{STATION}/hour-ahead", json={})
-                answers[backend] |= {path: api.call("GET", path) for path in reads}
+                answers[backend] |= {path: api.call("GET", path) for path in reads + of_seller}
             if url:
                 _write(folder / "postgresql.sql.gz", _dump_postgresql(url))
             for file in Path(data).glob("*.sqlite"):

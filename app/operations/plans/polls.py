@@ -19,6 +19,7 @@ from app.errors import NotFound
 from app.operations.access.callers import Caller
 from app.operations.access.keys import admit_key, digest_of
 from app.operations.context import Context, present
+from app.operations.pacing import paced
 from app.operations.plans.outlook import Outlook
 from app.operations.plans.setpoint import Setpoint, setpoint_of
 from app.store import keys, stations
@@ -28,8 +29,6 @@ logger = logging.getLogger(__name__)
 _READ_EVERY = timedelta(minutes=5)
 """How much further an outlook reaches than a degraded answer may, so how often a quiet station is read."""
 _THINK_AHEAD = timedelta(seconds=45)
-_PAUSE_S = 0.003
-"""Between two stations in the background, so that polls get the interpreter."""
 _FORGET_AFTER_S = 900
 
 
@@ -173,7 +172,7 @@ def keep_current(context: Context) -> None:
         revisions = stations.revisions(connection)
         context.verified_keys.revoke(keys.revoked_ids(connection))
     needed_until = context.clock() + timedelta(seconds=context.settings.degraded_for_s)
-    for station_id, memory in context.last_setpoints.copy().items():
+    for station_id, memory in paced(context.last_setpoints.copy().items()):
         if station_id not in revisions or started - memory.polled > _FORGET_AFTER_S:
             context.last_setpoints.pop(station_id, None)
         elif memory.live:
@@ -181,15 +180,13 @@ def keep_current(context: Context) -> None:
             if answers is None or answers.outlook.until < needed_until:
                 with contextlib.suppress(NotFound):
                     _read(context, station_id, memory)
-                time.sleep(_PAUSE_S)
 
 
 def think_ahead(context: Context) -> None:
     """Every station's answer changes as a step begins. Worked out then, they would queue for seconds."""
-    for memory in context.last_setpoints.copy().values():
+    for memory in paced(context.last_setpoints.copy().values()):
         if (answers := memory.live) and (moment := answers.due_next(context.clock())):
             answers.work_out(moment)
-            time.sleep(_PAUSE_S)
 
 
 def _confirm(memory: _Memory, revision: int | None, as_of: float) -> Answers | None:

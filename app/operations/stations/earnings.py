@@ -15,6 +15,7 @@ from app.engines.station.config import Station
 from app.errors import InvalidInput
 from app.operations.access.callers import Caller
 from app.operations.context import Context
+from app.operations.pacing import paced
 from app.operations.stations.day_earnings import DayEarnings, Earned, settle_day, total_of, without_telemetry
 from app.operations.stations.settlement import settings_of_days
 from app.schema import Notice, Schema
@@ -224,7 +225,7 @@ class Settler:
         deadline = time.monotonic() + _WORK_PER_TICK_S
         with self._context.database.reading() as connection:
             records = stations.list_all(connection) + stations.list_all(connection, archived=True)
-        for record in sorted(records, key=lambda one: self._next_look.get(one.id, -math.inf)):
+        for record in paced(sorted(records, key=lambda one: self._next_look.get(one.id, -math.inf))):
             if not self._next_look.get(record.id, -math.inf) <= time.monotonic() < deadline:
                 return
             try:

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection
 
 from app.operations.context import Context
+from app.operations.pacing import paced
 from app.operations.plans.following import StationState, follow_station, keep_checkpoints
 from app.operations.stations.findings import (
     CLEAR_SLOWLY,
@@ -181,7 +182,7 @@ class AlarmWatch:
     def tick(self) -> None:
         with self._context.database.reading() as connection:
             records = stations.list_all(connection)
-        for record in records:
+        for record in paced(records):
             now, last = self._context.clock(), self._reviewed.get(record.id)
             if last is None or abs(now - last) >= REVIEW_EVERY:
                 self._reviewed[record.id] = now

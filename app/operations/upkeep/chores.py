@@ -19,7 +19,7 @@ class Chores:
         self._threads: list[threading.Thread] = []
         self._stopping = threading.Event()
 
-    def add(self, seconds: float, action: Callable[[], None]) -> None:
+    def add(self, seconds: float, action: Callable[[], object]) -> None:
         self._threads.append(threading.Thread(target=self._repeat, args=(seconds, action), daemon=True))
 
     def start(self) -> None:
@@ -32,7 +32,7 @@ class Chores:
         for thread in self._threads:
             thread.join(deadline - time.monotonic())
 
-    def _repeat(self, seconds: float, action: Callable[[], None]) -> None:
+    def _repeat(self, seconds: float, action: Callable[[], object]) -> None:
         due = time.monotonic() + seconds
         while not self._stopping.wait(due - time.monotonic()):
             due = time.monotonic() + seconds
