@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from fastapi import Request, Response
@@ -36,6 +37,14 @@ _DEADLINE_OF_A_REFUSAL_S = 1.5
 _T = TypeVar("_T")
 
 
+@dataclass
+class _Group:
+    """The polls that came in one turn of the event loop, each as its secret and station."""
+
+    asked: list[tuple[str, str]] = field(default_factory=list)
+    found: dict[tuple[str, str], Answers] = field(default_factory=dict)
+
+
 class Poller:
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -45,6 +54,7 @@ class Poller:
         self._thinkers = ThreadPoolExecutor(2, "poll-think")
         self._reads: dict[tuple[str, int | None], asyncio.Future[Answers]] = {}
         self._is_failing = self._is_degraded = False
+        self._group = _Group()
 
     async def answer(self, secret: str, address: str, station_id: str) -> Setpoint:
         try:
@@ -65,6 +75,10 @@ class Poller:
             return polls.last_known(context, secret, station_id) is not None
 
         if context.database.is_sqlite and not self._is_failing:
+            answers = await self._look_in_a_group(secret, station_id)
+            if answers and answers.outlook.covers(context.clock()):
+                return await self._now(answers)
+        if context.database.is_sqlite and not self._is_failing:
             # This look waits for nobody, and costs less than handing it to a thread.
             revision, answers = self._look(secret, address, station_id)
         else:
@@ -83,6 +97,22 @@ class Poller:
             deadline = started + _DEADLINE_S if has_fallback() else None
             answers = await _by(deadline, asyncio.shield(self._read(station_id, revision)))
         return await self._now(answers)
+
+    async def _look_in_a_group(self, secret: str, station_id: str) -> Answers | None:
+        """While another thread is busy a look takes milliseconds, and one for each poll would fall behind.
+
+        It begins after every poll of the group has come, so none can miss a write that went before it.
+        """
+        group = self._group
+        group.asked.append((secret, station_id))
+        await asyncio.sleep(0)
+        if group is self._group:
+            self._group = _Group()
+            if len(group.asked) > 1:
+                # On a failure each poll looks for itself, and deals with what it finds.
+                with contextlib.suppress(DBAPIError):
+                    group.found = polls.look_for_many(self._context, group.asked)
+        return group.found.get((secret, station_id))
 
     def _look(self, secret: str, address: str, station_id: str) -> tuple[int | None, Answers | None]:
         try:

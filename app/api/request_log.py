@@ -1,8 +1,8 @@
 """Give each request an id, and log it. Never its query, headers or body, which may hold secrets."""
 
 import logging
+import random
 import re
-import secrets
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -25,7 +25,7 @@ class RequestLog:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         given = dict(scope["headers"]).get(_HEADER, b"")
-        request_id = given.decode() if _ACCEPTABLE_ID.fullmatch(given) else secrets.token_hex(8)
+        request_id = given.decode() if _ACCEPTABLE_ID.fullmatch(given) else random.randbytes(8).hex()
         started, status, state = time.perf_counter(), 0, scope.setdefault("state", {})
 
         async def send_with_id(message: Message) -> None:

@@ -1,9 +1,10 @@
 """API keys. Only a digest of each secret is kept."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, insert, select, true, update
+from sqlalchemy import Connection, String, bindparam, cast, func, insert, select, true, update
 
 from app.schema import Schema
 from app.store.database import Database
@@ -33,6 +34,14 @@ _REVISION = select(
 ).subquery()
 _KEY = _ACTIVE.subquery()
 _KEY_AND_REVISION = select(_KEY, _REVISION).join_from(_REVISION, _KEY, true(), isouter=True)
+_MANY_KEYS_AND_REVISIONS = select(
+    select(func.aggregate_strings(api_keys.c.digest, " "))
+    .where(api_keys.c.digest.in_(bindparam("digests", expanding=True)), api_keys.c.revoked_at.is_(None))
+    .scalar_subquery(),
+    select(func.aggregate_strings(stations.c.id + "=" + cast(stations.c.revision, String), " "))
+    .where(stations.c.id.in_(bindparam("stations", expanding=True)))
+    .scalar_subquery(),
+)
 
 
 def add(connection: Connection, key: ApiKey, digest: str) -> None:
@@ -48,6 +57,15 @@ def find_with_revision(database: Database, digest: str, station_id: str) -> tupl
     """The active key and the station's revision, which is all that most polls need of the database."""
     row = database.glance(_KEY_AND_REVISION, {"digest": digest, "station": station_id})
     return None if row.id is None else ApiKey(**dict(zip(_FIELDS, row, strict=False))), row.revision
+
+
+def active_with_revisions(
+    database: Database, digests: Collection[str], station_ids: Collection[str]
+) -> tuple[set[str], dict[str, int]]:
+    """As one row, because SQLite's driver gives up the interpreter's lock for every cell."""
+    asked = {"digests": list(digests), "stations": list(station_ids)}
+    active, revisions = ((text or "").split() for text in database.glance(_MANY_KEYS_AND_REVISIONS, asked))
+    return set(active), {name: int(number) for name, number in (pair.split("=") for pair in revisions)}
 
 
 def revoked_ids(connection: Connection) -> list[str]:

@@ -8,7 +8,7 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -102,6 +102,21 @@ def look(context: Context, secret: str, address: str, station_id: str) -> tuple[
         return revision, None
     memory.polled = started
     return revision, _confirm(memory, revision, started)
+
+
+def look_for_many(context: Context, asked: Collection[tuple[str, str]]) -> dict[tuple[str, str], Answers]:
+    """By secret and station, the answers for which key and memory still stand. The rest need `look`."""
+    digests, started = {secret: digest_of(secret) for secret, _ in asked}, time.monotonic()
+    active, revisions = keys.active_with_revisions(context.database, digests.values(), {s for _, s in asked})
+    found = {}
+    for secret, station_id in asked:
+        verified, memory = context.verified_keys.find(digests[secret]), context.last_setpoints.get(station_id)
+        if digests[secret] in active and verified and verified.caller.sees(station_id) and memory:
+            context.verified_keys.add(digests[secret], verified.caller)
+            memory.polled = started
+            if answers := _confirm(memory, revisions.get(station_id), started):
+                found[secret, station_id] = answers
+    return found
 
 
 def read_answers(context: Context, station_id: str) -> Answers:

@@ -1,10 +1,13 @@
 """A degraded answer is the answer that the database would have given."""
 
+import asyncio
 from datetime import datetime, timedelta
 
 import pytest
 from sqlalchemy.exc import OperationalError
 
+from app.api.polls import Poller
+from app.errors import IsdcError
 from app.operations.access.callers import SERVICE
 from app.operations.plans import polls
 from app.operations.plans.setpoint import get_setpoint
@@ -123,3 +126,29 @@ def test_an_answer_outlasts_a_history_of_seconds_and_the_next_step_is_ready_befo
     assert eventually(lambda: answers.ready(at("10:15"))) == get_setpoint(
         context, SERVICE, "site", at("10:15")
     )
+
+
+def test_polls_that_share_a_look_miss_no_write_and_no_revocation(live, cut_off, monkeypatch):
+    api, context = live.api, live.api.service.context
+    api.station("other").hold(0.4, at("11:00"))
+    good, revoked = api.key("read"), api.key("read")
+    outsider = api.call("POST", "/keys", json={"name": "other", "role": "read", "stations": ["other"]})
+    asked = [(key["key"], name) for key in (good, revoked, outsider) for name in ("site", "other", "none")]
+
+    async def all_at_once():
+        poller = Poller(context)
+        answers = (poller.answer(secret, "127.0.0.1", name) for secret, name in asked)
+        outcomes = await asyncio.gather(*answers, return_exceptions=True)
+        return [one.status if isinstance(one, IsdcError) else one.power_mw for one in outcomes]
+
+    live.hold(0.2, at("11:00"))
+    assert asyncio.run(all_at_once()) == [0.2, 0.4, 404, 0.2, 0.4, 404, 403, 0.4, 403]
+    assert set(polls.look_for_many(context, asked)) == {asked[k] for k in (0, 1, 3, 4, 7)}
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(context.database, "on_change", None)
+        live.hold(-1.0, at("11:00"))
+    with context.database.writing() as connection:
+        keys.revoke(connection, revoked["id"], api.clock.now)
+    assert asyncio.run(all_at_once()) == [-1.0, 0.4, 404, 401, 401, 401, 403, 0.4, 403]
+    cut_off()
+    assert asyncio.run(all_at_once()) == [-1.0, 0.4, 503, 503, 503, 503, 403, 0.4, 403]
