@@ -53,7 +53,7 @@ _IN_LATIN = {
     "兆瓦时|兆瓦時|МВт[·*. ]?ч": "MWh",
     "(?i:kilowatt[- ]?hours?)": "kWh",
     "(?i:megawatt[- ]?hours?)": "MWh",
-    "千瓦|кВт|(?i:kilowatts?)": "kW",
+    "千瓦|кВт|(?i:kilowatts?)|\\bKWT\\b": "kW",
     "兆瓦|МВт|(?i:megawatts?)|\\bMAW\\b": "MW",
     "(?<=[(\\[/])([kKM]) (?=Wh?\\b)": r"\1",
     "瓦时|W[Hh]rs?\\b": "Wh",

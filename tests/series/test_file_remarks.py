@@ -89,3 +89,75 @@ def test_a_stated_sign_is_followed(remark, stored):
 def test_a_zone_without_summer_time_keeps_its_winter_offset(zone):
     intake = read(table("EUR/MWh", [10, 20, 30], time=f"Time ({zone})"), zone="Europe/Berlin")
     assert points(intake)["2025-06-01 23:00"] == 10
+
+
+QUARTERS = "Time (UTC);Power (MW)\n2025-01-31 02:00;5\n2025-01-31 02:15;6\n2025-01-31 02:30;7\n"
+
+
+@pytest.mark.parametrize(
+    ("title", "expected"),
+    [
+        ("Timestamp = end of measuring period", ["label_assumed"]),
+        ("Values are stamped at the end of each 15 min period", ["label_assumed"]),
+        ("Time stamp: end", ["label_assumed"]),
+        ("Zeitstempel = Ende der Messperiode", ["label_assumed"]),
+        ("Horodatage en fin de période", ["label_assumed"]),
+        ("Timestamp convention: right", ["label_assumed"]),
+        ("Start time: 2025-01-31 02:00 End time: 2025-01-31 02:45", []),
+        ("West End wind farm", []),
+        ("Scale factor: 0.1", ["unit_assumed"]),
+        ("Multiplier = 40", ["unit_assumed"]),
+        ("倍率;3000", ["unit_assumed"]),
+        ("Multiplier: 1.0", []),
+        ("Power factor: 0.95", []),
+        ("Utility-scale 20 MW plant", []),
+    ],
+)
+def test_a_title_that_could_change_the_time_or_the_scale_gets_a_warning(title, expected):
+    assert codes(read(f"{title}\n{QUARTERS}", "renewable_power")) == expected
+
+
+@pytest.mark.parametrize(("factor", "expected"), [("0.1", ["unit_assumed"]), ("1", [])])
+def test_a_column_of_multipliers_gets_a_warning(factor, expected):
+    text = f"Time (UTC),Power (MW),Multiplier\n2025-01-31 02:00,5,{factor}\n2025-01-31 02:15,6,{factor}\n"
+    assert codes(read(text, "renewable_power", column="Power")) == expected
+
+
+def test_a_terse_chinese_remark_on_the_sign_is_followed():
+    text = "时间,储能功率(kW)(充正放负)\n2025-01-31 10:00,500\n2025-01-31 10:15,-300\n"
+    assert read(text, "battery_power").samples.value.tolist() == [-0.5, 0.3]
+
+
+@pytest.mark.parametrize(("day", "expected"), [("2025-01-31", ["label_assumed"]), ("2025-03-30", [])])
+def test_hours_1_to_23_may_lack_hour_0_unless_the_clocks_change(day, expected):
+    text = "Date,Hour,Price (EUR/MWh)\n" + "".join(f"{day},{hour},80\n" for hour in range(1, 24))
+    assert codes(read(text, zone="Europe/Berlin")) == expected
+
+
+def test_a_time_that_is_not_understood_is_not_blamed_on_a_number():
+    text = "Time,Price\n2025-01-31 00:00 Europe/Berlin,80\n2025-01-31 01:00 Europe/Berlin,81\n"
+    assert "No column of times" in refusal(text).detail
+
+
+E_FILE = (
+    "<DQYC::North Date='2025-01-31'>\n@ 序号 预测功率\n% i f\n$ - kW\n# 1 12500\n# 2 12500\n</DQYC::North>\n"
+)
+
+
+def test_an_e_file_gives_its_units_in_a_row_and_shows_a_cut_by_its_missing_tag():
+    def upload(text):
+        return read(text, "renewable_forecast", step_seconds=900)
+
+    assert (upload(E_FILE).samples.value.tolist(), codes(upload(E_FILE))) == ([12.5, 12.5], [])
+    unclosed = E_FILE[: E_FILE.index("</")]
+    assert codes(upload(unclosed)) == ["end_missing"]
+    assert "cut off" in refusal(unclosed[:-3], "renewable_forecast").detail
+    assert read(unclosed[:-3], "renewable_power").samples.value.tolist() == [12.5]
+
+
+def test_the_market_code_for_kilowatts_is_known():
+    assert read(QUARTERS.replace("MW", "KWT"), "renewable_power").samples.value.tolist() == [
+        0.005,
+        0.006,
+        0.007,
+    ]

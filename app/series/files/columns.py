@@ -46,6 +46,8 @@ class ValueColumns:
         """A historian's verdict on each value."""
         self.units = [c for c in labels if c.says(words.UNIT) and unit_in(c.cells[0], True)]
         """They give each row's unit or currency."""
+        self.factors = [c for c in self.other_numbers if c.is_called(words.FACTOR) and c.distinct != ["1"]]
+        """They may scale the values, and are not applied."""
         keys = {*labels, *frame.timed, *(c for c in numeric if words.is_count(c.header))}
         keys -= {self.value, *taken, *self.units, *self.where}
         repeating = (c for c in frame.columns if c in keys and len(c.distinct) < len(frame.sample))

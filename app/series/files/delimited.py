@@ -11,7 +11,6 @@ from app.series.files.numbers import is_number
 from app.series.files.reading import Reading
 from app.series.files.sheet import HEAD_ROWS, MAX_ROWS, Chunk, Row, Sheet, chunked, too_large, unreadable
 from app.series.files.stamps import stamp_form
-from app.series.upload import quoted
 
 SEPARATORS = ("\t", ";", "|", ",", "\uff0c", "\uff1b")
 _ALIGNED, _SPACE = "  ", " "
@@ -36,11 +35,7 @@ def read_delimited(content: bytes, encoding: str, reading: Reading, separator: s
     separator = separator or _separator(head)
     named = {"encoding": encoding, "separator": _SPACE if separator in _SPLIT else separator}
     if cut := _cut_line(content, encoding, separator):
-        # A download broke off, and 15 may be what is left of 153.25. Even a short log loses only that row.
-        reading.cut_row = f"The last row, {quoted(cut)}, is not complete, so the file seems to be cut off."
-        if not reading.is_log:
-            advice = "Fetch it again. If the row is whole, end it with a line break."
-            raise unreadable(f"{reading.cut_row} {advice}")
+        reading.cut_off(cut)
         content, encoding = content.decode(encoding, "replace").removesuffix(cut).encode(), "utf-8"
     if separator in _SPLIT:
         return Sheet.of("text", _in_columns(lines(), head, separator), **named)
@@ -58,7 +53,12 @@ def _separator(lines: list[str]) -> str:
         scores[separator] = timed + sum(sum(map(is_number, cells)) > 1 for cells in rows) * 0.75
     # Spaces also part a date from its time, and commas a number from its decimals, so order counts.
     enough = max(scores.values()) * 0.4
-    return next(separator for separator, score in scores.items() if score >= enough)
+    best = next(separator for separator, score in scores.items() if score >= enough)
+    if best in _SPLIT and not any(is_number(text) for line in sample for text in _split(line[:2000], best)):
+        # Spaces have only cut a date from the rest of a time that is not understood.
+        even = (one for one in SEPARATORS if all(one in line for line in sample))
+        return next(even, best)
+    return best
 
 
 def _split(line: str, separator: str) -> list[str]:

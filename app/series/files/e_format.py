@@ -26,11 +26,16 @@ def read_e_file(content: bytes, encoding: str, reading: Reading) -> list[Sheet]:
     if len(content) > MAX_E_MB << 20:
         raise too_large(f"The E file is over {MAX_E_MB} MB.")
     blocks: list[tuple[str, list[Row]]] = []
-    for number, line in enumerate(map(str.strip, content.decode(encoding, "replace").splitlines()), 1):
+    for number, line in enumerate(_whole_lines(content.decode(encoding, "replace"), reading), 1):
         if re.match("\ufeff?<[^/!]", line):
             blocks.append((line.lstrip("\ufeff"), []))
         elif line.startswith(("@", "#")) and blocks:
-            blocks[-1][1].append((number, re.split(r" *\t *" if "\t" in line else " +", line[1:].strip())))
+            blocks[-1][1].append((number, _cells(line)))
+        elif line.startswith("$") and blocks and len(blocks[-1][1]) == 1:
+            # The row of units.
+            _, names = blocks[-1][1][0]
+            for column, unit in enumerate(_cells(line)[: len(names)]):
+                names[column] += f" ({unit})" if unit.strip("-/ ") else ""
     tables: dict[tuple[str, ...], list[Row]] = {}
     for tag, rows in blocks:
         if rows:
@@ -38,6 +43,22 @@ def read_e_file(content: bytes, encoding: str, reading: Reading) -> list[Sheet]:
             name = tag.strip("<>").split()[0]
             tables.setdefault((name, *header[1]), [(0, [tag]), header]).extend(body)
     return [Sheet.of("text", tables[key], name=key[0], encoding=encoding, separator="\t") for key in tables]
+
+
+def _cells(line: str) -> list[str]:
+    return re.split(r" *\t *" if "\t" in line else " +", line[1:].strip())
+
+
+def _whole_lines(text: str, reading: Reading) -> list[str]:
+    """Each block ends with a tag. Where the last one has none, a download may have broken off."""
+    lines = [line.strip() for line in text.splitlines()]
+    if not next(filter(None, reversed(lines)), "").startswith("#"):
+        return lines
+    if text.rstrip(" \t").endswith(("\n", "\r")):
+        reading.warn("end_missing", "The last block has no closing tag, so the file may be cut off.")
+        return lines
+    reading.cut_off(lines[-1])
+    return lines[:-1]
 
 
 def _timed(tag: str, rows: list[Row], reading: Reading) -> list[Row]:

@@ -62,7 +62,8 @@ def _first_number(scan: Scan, count: Ints, header: str) -> int:
     advice = "Set label to start if a day's first is 0, or to end if it is 1."
     if low != 1 and high not in (24, 48, 96):
         raise ask("ambiguous_label", cause, "label", LABELS, advice)
-    if high < 23 and words.HOUR.occur_in(header):
+    has_23_hours = high == 23 and may_be_clock_change(scan.day * DAY_MS).all()
+    if high < 24 and not has_23_hours and words.HOUR.occur_in(header):
         scan.reading.warn("label_assumed", f"{cause} Hour 1 was read as the first of the day. {advice}")
     return 1
 

@@ -13,7 +13,7 @@ from app.schema import Moment, Notice, Schema, Text
 from app.series.files.sheet import unreadable
 from app.series.files.zones import zone_name
 from app.series.intake import BAD_ROWS_SHOWN, BAD_SHARE, Expectation
-from app.series.upload import DateOrder, DecimalMark, Label, StepSeconds
+from app.series.upload import DateOrder, DecimalMark, Label, StepSeconds, quoted
 
 
 def _text_encoding(name: str) -> str:
@@ -98,6 +98,12 @@ class Reading:
         # A file that is bad throughout is given up early.
         if count and (not self.is_log or self.bad_rows > self.good_rows + 50_000):
             self.check_bad_rows()
+
+    def cut_off(self, last_row: str) -> None:
+        """A download broke off, and 15 may be what is left of 153.25. A log loses only that row."""
+        self.cut_row = f"The last row, {quoted(last_row)}, is not complete, so the file seems to be cut off."
+        if not self.is_log:
+            raise unreadable(f"{self.cut_row} Fetch it again. If the row is whole, end it with a line break.")
 
     def check_bad_rows(self) -> None:
         if self.bad_rows and not self.can_spare(0):

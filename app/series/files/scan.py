@@ -16,7 +16,7 @@ from app.series.files.shapes import plain
 from app.series.files.sheet import Chunk, unreadable
 from app.series.files.stamps import NO_CLOCK, NO_DATE, NO_FOLD, NO_OFFSET, Stamps, read_stamps
 from app.series.files.time_columns import TimeColumns, period_in
-from app.series.grid import Floats, Ints, Mask
+from app.series.grid import MINUTE_MS, Floats, Ints, Mask
 from app.series.upload import DateOrder, Label, ask, quoted
 
 _Arrays = dict[str, NDArray[Any]]
@@ -183,7 +183,7 @@ class Scan:
             is_data &= ~np.isnan(part["period"]).any(axis=1)
         for column, unit_ms in times.fractions.items():
             count = np.fmin(*read_numbers(chunk.column(column.index)).values.T)
-            is_data &= (count >= 0) & (count < (60 if unit_ms > 1 else 1000))
+            is_data &= (count >= 0) & (count * unit_ms < (MINUTE_MS if unit_ms > 1 else 1000))
             part["fraction_ms"] = part.get("fraction_ms", 0) + count * unit_ms
         return part, is_data
 

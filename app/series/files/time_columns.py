@@ -45,8 +45,8 @@ class TimeColumns:
     clock: Sequence[Column] = ()
     period: Sequence[Column] = ()
     """A column that numbers the hours or periods of a day, and perhaps one that divides the hour."""
-    fractions: dict[Column, int] = field(default_factory=dict)
-    """Columns of seconds and milliseconds, each with its unit in milliseconds."""
+    fractions: dict[Column, float] = field(default_factory=dict)
+    """Columns of seconds and their parts, each with its unit in milliseconds."""
     end: Sequence[Column] = ()
     issue: Sequence[Column] = ()
     """When each row of a forecast was issued."""
@@ -133,7 +133,7 @@ def _holds_halves(column: Column, before: Column) -> bool:
     return is_clock and stamp_form(f"{before.cells[0]} PM").has_clock
 
 
-def _fractions(frame: Frame, times: TimeColumns) -> dict[Column, int]:
+def _fractions(frame: Frame, times: TimeColumns) -> dict[Column, float]:
     """Beside a whole time they may be a duration, so there they count only if the times repeat."""
     last, wanted = times.start[-1], frame.reading.options.column
     is_spelled_out = len(times.period) > 1 and last.is_called(words.MINUTE)
@@ -143,12 +143,14 @@ def _fractions(frame: Frame, times: TimeColumns) -> dict[Column, int]:
     taken = times.taken + (matching(wanted, frame.columns) if wanted else [])
     free = [c for c in frame.columns if c not in taken]
     found = {}
-    for name, unit_ms, whole_ms in ((words.SECOND, 1000, MINUTE_MS), (words.MILLISECOND, 1, 1000)):
+    for name, unit_ms in ((words.SECOND, 1000.0), (words.MILLISECOND, 1.0), (words.MICROSECOND, 0.001)):
+        whole_ms = MINUTE_MS if name is words.SECOND else 1000
         for column in [c for c in free if c.is_called(name) and not (clock % whole_ms).any()][:1]:
             parts = np.fmin(*read_numbers(column.cells).values.T) * unit_ms
             if parts.any() and ((parts >= 0) & (parts < whole_ms)).mean() > 0.9:
                 found[column] = unit_ms
-    if not found or is_spelled_out:
+    # Further along the row, S may be apparent power and ms the speed of the wind.
+    if not found or (is_spelled_out and max(c.index for c in found) == last.index + len(found)):
         return found
     repeats = any(one == other for one, other in pairwise(last.cells))
     use = "added to the times" if repeats else "not added to the times, which do not repeat"

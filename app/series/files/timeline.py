@@ -22,6 +22,11 @@ _SAYS_ENDS = re.compile(
     r"intervall ?ende|ende des intervalls|时段 ?结束)(?!\W*(?:\w+ )?\d)",
     re.IGNORECASE,
 )
+# In the same line as a word for a time. With a date after it, it is about the report's own period.
+_HINTS_AT_ENDS = re.compile(
+    r"(?i)^(?=.*(?:stamp|stempel|horodat|\btimes?\b|zeit|p[eé]riod|interval|label|时间|时刻|时段))"
+    r".*?(\b(?:ends?|ending|ended|ende|fin|fine|final|fim|einde?|right|rechts)\b|结束|截止|末)(?!.{0,20}\d{4})"
+)
 _LOOKS_BACK = re.compile(
     r"(?i)(?:preceding|previous|past|prior)[ _](?:\d+[ _-]?)?(?:half[ _-]|quarter[ _-])?"
     r"(?:hour(?!s)|interval|period|min(?:utes?)?\b)"
@@ -127,6 +132,7 @@ def _label(scan: Scan, wall: Ints) -> Label:
         return "end"
     unknown = words.left_over(zones_named_in(header)[1], *words.ABOUT_TIME)
     unknown += _LOOKS_BACK.findall(" ".join([*scan.frame.headers, *scan.titles]))
+    unknown += [line for line in scan.titles if _HINTS_AT_ENDS.search(words.apart(line))]
     if unknown or starts_late:
         cause = (
             f"The file says {quoted(unknown[0])}" if unknown else "The first time is one step past midnight"

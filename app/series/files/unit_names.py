@@ -30,7 +30,9 @@ _SCALE = re.compile(
     rf"\b{_POWER_OF_TEN} ?[x×](?![a-z])|"
     r"\b10 ?(?:\^|\*\*) ?-?\d|\b1e[-+]?\d\b|(?<![\d,.])(?:['(]000|000s)\b|"
     r"\b(?:(?:ten|hundred|thousand)ths?|tens|hundreds?|thousands?|millions?|milli|tausend|tsd|mio|"
-    r"milliers?|тыс|млн|lakhs?|scaled)\b",
+    r"milliers?|тыс|млн|lakhs?|scaled)\b|"
+    r"(?:(?:^|scal\w+ |conversion )fa[ck]tor|\bscal(?:e|ing)|multipli\w+|skalierung\w*|倍率)"
+    r"\W{0,3}[:=\t,; ]\s*(?!1(?:[.,]0+)?(?![\d.,]))\d[\d.,]*\s*$",
     re.IGNORECASE,
 )
 _MARK = "\0"

@@ -80,6 +80,7 @@ def _named_unit(scan: Scan) -> NamedUnit:
     kind = scan.reading.kind
     priced = kind is not None and is_money(kind)
     sources = [*_units_in_cells(scan, priced), *(unit_in(text, priced) for text in scan.columns.texts)]
+    sources += [NamedUnit(beside=f"the column {column}") for column in scan.columns.factors]
     titles = units_in_titles(scan.titles, kind) if kind else []
     if not any(unit.measure for unit in sources):
         return _combined(sources + titles)
@@ -178,6 +179,7 @@ def _stated_signs(texts: list[str]) -> set[str]:
     positive = set()
     for text in texts:
         bare = re.sub(r"[(\[] ?([-+]) ?[)\]]", r" \1 ", text[:500].replace("_", " "))
+        bare = re.sub("([充放])电?为?([正负])", r" \1电为\2 ,", bare)
         for clause in re.split(r"[/,;|()\[\]\uff0c\uff08\uff09]|\band\b", bare):
             charges, discharges = words.CHARGING.occur_in(clause), words.DISCHARGING.occur_in(clause)
             is_plus = bool(re.search(r"(?i)\+|positi|为正|> ?0", clause))

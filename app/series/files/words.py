@@ -102,8 +102,9 @@ DAY = Words("day dy dd tag jour día dia giorno dag 日")
 CALENDAR = (YEAR, MONTH, DAY)
 HOUR = Words("hour hours hr he h stunde heure heures hora ora uur godzina 小时 时")
 MINUTE = Words("minute minutes min minuto 分 分钟")
-SECOND = Words("second seconds sec secs sekunde seconde segundo 秒")
+SECOND = Words("second seconds sec secs s ss sek sekunde seconde segundo 秒")
 MILLISECOND = Words("millisecond milliseconds millis msec ms millisekunde 毫秒")
+MICROSECOND = Words("microsecond microseconds micros usec us μs 微秒")
 HALF = Words("half halbstunde 半小时")
 QUARTER = Words("quarter qh viertelstunde 刻")
 SETTLEMENT = Words("settlement trading sp ptu isp コマ")
@@ -129,6 +130,7 @@ ABOUT_TIME = (
     ),
 )
 UNIT = Words("unit units uom einheit unité unidad eenheid currency währung devise 单位 币种")
+FACTOR = Words("multiplier multiplikator factor faktor scale scaling scale_factor scaling_factor 倍率")
 NOTE = Words(
     "*quality qualität qualité status flag flags valid validity *_quality *_status *_flag *_flags note notes "
     "remark remarks comment comments kommentar bemerkung 备注 状态 质量 质量码"
