@@ -10,7 +10,7 @@ from app.series.grid import to_ms
 from app.series.intake import Intake
 from app.series.kinds import SeriesKind
 from app.series.samples import OPEN_END_MS, Samples
-from app.series.standing import restates
+from app.series.standing import lifting_retries, restates
 from app.series.tracks import repeats_track, standing_track
 from app.series.view import SeriesView
 
@@ -29,7 +29,11 @@ def find_change(known: SeriesView, intake: Intake, *, exact_issue: bool) -> Chan
         return Change(kind, _new_versions(known, kind, intake.versions), 0, only_repeats=False)
     only_repeats = intake.standing and not exact_issue and restates(known, kind, intake.samples)
     track = repeats_track(kind) if only_repeats else track_of(intake)
-    return Change(track, *_news(known, intake, track, exact_issue=exact_issue), only_repeats)
+    news, corrections = _news(known, intake, track, exact_issue=exact_issue)
+    if intake.standing and corrections and not exact_issue:
+        retries = lifting_retries(known, kind, news)
+        news, corrections = news.where(~retries), corrections - int(retries.sum())
+    return Change(track, news, corrections, only_repeats)
 
 
 def track_of(intake: Intake) -> str:

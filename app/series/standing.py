@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.series.grid import from_ms
+from app.series.grid import Mask, from_ms
 from app.series.kinds import SeriesKind
 from app.series.resample import step_minima
 from app.series.samples import OPEN_END_MS, Samples
-from app.series.tracks import CLOCK_LEAD, repeats_track, standing_track
-from app.series.versions import newest_samples
+from app.series.tracks import CLOCK_LEAD, early_track, repeats_track, standing_track
+from app.series.versions import newest_samples, unretracted
 from app.series.view import SeriesView
 
 DOUBT_MS = 900_000
@@ -30,6 +30,36 @@ def restates(known: SeriesView, kind: SeriesKind, sent: Samples) -> bool:
     standing = known.standing(kind, int(sent.time[0]), int(sent.time[-1]) + 1)
     covers = len(standing) and standing.time[0] <= sent.time[0]
     return bool(covers and (np.append(standing.value, sent.value) == sent.value[0]).all())
+
+
+def lifting_retries(series: SeriesView, kind: SeriesKind, sent: Samples) -> Mask:
+    """Which readings were sent before, and have since been replaced by a lower one with the same time."""
+    start_ms, end_ms = int(sent.time[0]), int(sent.time[-1]) + 1
+    stored = series.instants(standing_track(kind), start_ms, end_ms)
+    if not len(stored):
+        return np.zeros(len(sent), bool)
+    match = stored[np.minimum(np.searchsorted(stored.time, sent.time), len(stored) - 1)]
+    lifts = (match.time == sent.time) & (match.value < sent.value)
+    if lifts.any():
+        tracks = (standing_track(kind), repeats_track(kind))
+        versions = Samples.join([series.tracks.between(track, start_ms, end_ms) for track in tracks])
+        before = set(zip(versions.time.tolist(), versions.value.tolist(), strict=True))
+        lifts &= [pair in before for pair in zip(sent.time.tolist(), sent.value.tolist(), strict=True)]
+    return np.asarray(lifts)
+
+
+def overruling(series: SeriesView, kind: SeriesKind, sent: Samples, now_ms: int) -> tuple[int, float] | None:
+    """The time and value of a stored reading that keeps the last of these from being the limit now."""
+    last = sent[-1:]
+    time_ms, value = int(last.time[0]), float(last.value[0])
+    early = unretracted(newest_samples(series.tracks.between(early_track(kind), now_ms, now_ms + 1)))
+    if len(lower := early.where((early.time <= now_ms) & (early.end > now_ms) & (early.value < value))):
+        return int(lower.end[-1]), float(lower.value[-1])
+    since_ms = time_ms if lifting_retries(series, kind, last)[0] else time_ms + 1
+    tracks = (repeats_track(kind), standing_track(kind))
+    later = Samples.join([series.instants(track, since_ms, max(now_ms, time_ms) + 1) for track in tracks])
+    newest = later[np.argsort(later.time, kind="stable")][-1:]
+    return (int(newest.time[0]), float(newest.value[0])) if (newest.value != value).any() else None
 
 
 def repeats_that_now_count(series: SeriesView, kind: SeriesKind, start_ms: int) -> Samples:

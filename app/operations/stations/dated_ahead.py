@@ -48,7 +48,7 @@ def limit_ahead(series: SeriesView, readings: Samples, now: datetime) -> Ahead:
     if not len(doubtful_ms):
         return Ahead(0.0, [])
     detail = (
-        "This limit is dated a little ahead, as a reading from a wrong clock would be. If it is lower, it "
+        "This limit is dated ahead, as a reading from a wrong clock would be. If it is lower, it "
         "applies from now. To announce a limit that starts soon, send it with step_seconds."
     )
     return Ahead(float(doubtful_ms[-1]) / 1000, [Notice(code="early_limit", detail=detail)])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import combinations
 
 from sqlalchemy import Connection
 
@@ -14,10 +15,11 @@ from app.operations.access.callers import SERVICE
 from app.operations.plans.following import StationState
 from app.operations.plans.in_force import versions_of_day
 from app.operations.plans.requests import DAY_AHEAD, HOUR_AHEAD
+from app.schema import END_OF_CALENDAR
 from app.series.grid import from_ms, to_ms
 from app.series.kinds import SeriesKind
 from app.series.tracks import CLOCK_LEAD
-from app.store import jobs, plans
+from app.store import holds, jobs, plans
 from app.store.alarms import Severity
 from app.store.jobs import JobRecord
 from app.store.stations import StationRecord
@@ -43,6 +45,7 @@ OF_PLANS = {
     "day_ahead_failed",
     "hour_ahead_failed",
     "reserve_short_tomorrow",
+    "hold_overridden",
 }
 
 _GRACE = timedelta(minutes=2)
@@ -233,6 +236,7 @@ def _plan_faults(connection: Connection, record: StationRecord, state: StationSt
     if overdue and not any(v.kind == "day_ahead" for v in versions_of_day(connection, record, tomorrow)):
         yield "warning", "tomorrow_unplanned", f"{tomorrow} has no day-ahead plan yet."
     yield from _tomorrows_reserves(connection, record, tomorrow)
+    yield from _overridden_hold(connection, record, now)
     for kind in (DAY_AHEAD, HOUR_AHEAD):
         job = _last_run(connection, record, kind, tomorrow)
         if job and job.error and job.error.code != "station_archived":
@@ -246,6 +250,19 @@ def _tomorrows_reserves(connection: Connection, record: StationRecord, tomorrow:
         for warning in plans.load(connection, newest).schedule.warnings:
             if warning.code == "reserve_short":
                 yield "warning", "reserve_short_tomorrow", warning.detail
+
+
+def _overridden_hold(connection: Connection, record: StationRecord, now: datetime) -> _Found:
+    """Whoever placed a later hold counts on it, and a newer one that spans its start takes its place."""
+    for older, newer in combinations(holds.overlapping(connection, record.id, now, END_OF_CALENDAR), 2):
+        if newer.since <= older.since < newer.until:
+            since, until = (_show(record.config, moment) for moment in (older.since, newer.until))
+            detail = (
+                f"The hold at {older.power_mw:g} MW from {since} is not obeyed while a newer one at "
+                f"{newer.power_mw:g} MW runs, until {until}. Set it anew, or cancel one of them."
+            )
+            yield "warning", "hold_overridden", detail
+            return
 
 
 def _last_run(connection: Connection, record: StationRecord, kind: str, tomorrow: date) -> JobRecord | None:

@@ -13,6 +13,7 @@ from app.series.changes import track_of
 from app.series.grid import from_ms, to_ms
 from app.series.intake import Intake
 from app.series.samples import Samples
+from app.series.standing import DOUBT_MS, overruling
 from app.series.view import SeriesView
 
 
@@ -21,6 +22,7 @@ def upload_warnings(
 ) -> list[Notice]:
     return [
         *_lapse_warning(intake, now),
+        *(_overruled_warning(station, newest, intake, now) if issued_at == now else ()),
         *_award_warning(station, intake),
         *_issue_warnings(newest, intake, issued_at, now),
     ]
@@ -48,6 +50,20 @@ def _lapse_warning(intake: Intake, now: datetime) -> list[Notice]:
         "For one that stands until it is changed, send points with no step_seconds."
     )
     return [Notice(code="limit_lapses", detail=detail)]
+
+
+def _overruled_warning(station: Station, newest: SeriesView, intake: Intake, now: datetime) -> list[Notice]:
+    """A live reading of a limit that changes nothing now, because of the time on it or on another."""
+    sent, now_ms = intake.samples, to_ms(now)
+    if not (intake.standing and len(sent) and now_ms - DOUBT_MS <= sent.time[-1] <= to_ms(now + PROMPTLY)):
+        return []
+    if (other := overruling(newest, intake.report.kind, sent, now_ms)) is None:
+        return []
+    detail = (
+        f"This does not change the present limit, because a reading of {other[1]:g} is dated "
+        f"{station.local(from_ms(other[0])).isoformat()}. If that one is wrong, retract it with DELETE."
+    )
+    return [Notice(code="limit_overruled", detail=detail)]
 
 
 def _issue_warnings(newest: SeriesView, intake: Intake, issued_at: datetime, now: datetime) -> list[Notice]:

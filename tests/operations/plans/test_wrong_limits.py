@@ -170,3 +170,50 @@ def test_a_later_hold_waits_for_its_time_and_leaves_the_running_one(live):
     live.api.call("DELETE", f"{live.path}/hold", params={"since": later["since"]})
     assert live.setpoint(at("10:12"))["source"] == "day_ahead"
     live.api.refused("DELETE", f"{live.path}/hold", 404, params={"since": later["since"]})
+
+
+def warned(report):
+    return {warning["code"]: warning["detail"] for warning in report["warnings"]}
+
+
+@pytest.mark.parametrize("earlier", [[], ["10:07"]], ids=["first reading", "a repeat"])
+def test_a_retry_does_not_lift_a_trip_that_has_the_same_time(live, earlier):
+    for stamp in [*earlier, "10:08"]:
+        report(live, stamp, stamp, 2)
+    assert warned(report(live, "10:08:01", "10:08", 0)) == {}
+    retry = report(live, "10:08:02", "10:08", 2)
+    assert (retry["stored"], list(warned(retry))) == (0, ["limit_overruled"])
+    assert is_tripped(live)
+    assert warned(report(live, "10:08:03", "10:08", 1.5)) == {}
+    assert not is_tripped(live)
+
+
+def test_a_trip_from_a_slow_clock_that_changes_nothing_says_so(live):
+    report(live, "10:07", "10:07", 2)
+    report(live, "10:09", "10:09", 2)
+    assert (
+        "of 2 is dated 2025-03-10T10:09:00" in warned(report(live, "10:09:05", "10:08", 0))["limit_overruled"]
+    )
+    assert warned(report(live, "10:09:06", "10:08:30", 2)) == {}
+
+
+def test_a_restore_names_the_trip_from_a_wrong_zone_that_keeps_it_from_counting(live):
+    report(live, "10:07", "10:07", 2)
+    live.point("soc", at("18:07"), 0.5)
+    report(live, "10:08", "18:08", 0)
+    assert "of 0 is dated 2025-03-10T18:08:00" in warned(report(live, "10:09", "10:09", 2))["limit_overruled"]
+    assert is_tripped(live)
+    span = {"start": at("18:08").isoformat(), "end": at("18:09").isoformat()}
+    live.api.call("DELETE", f"{live.path}/series/{AVAILABLE}", params=span)
+    assert warned(report(live, "10:10", "10:10", 2)) == {}
+    assert not is_tripped(live)
+
+
+def test_a_later_hold_that_a_newer_one_overrides_raises_an_alarm_until_it_is_set_anew(live):
+    stop = {"since": at("10:20").isoformat(), "reason": "crew"}
+    live.hold(0, at("10:40"), **stop)
+    live.hold(0.1, at("11:00"))
+    assert "at 0 MW from 2025-03-10T10:20:00" in live.alarms()["hold_overridden"]["detail"]
+    live.hold(0, at("10:40"), **stop)
+    assert "hold_overridden" not in live.alarms()
+    assert [live.setpoint(at(moment))["power_mw"] for moment in ("10:19", "10:20", "10:40")] == [0.1, 0, 0.1]
