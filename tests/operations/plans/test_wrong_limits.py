@@ -191,9 +191,8 @@ def test_a_retry_does_not_lift_a_trip_that_has_the_same_time(live, earlier):
 def test_a_trip_from_a_slow_clock_that_changes_nothing_says_so(live):
     report(live, "10:07", "10:07", 2)
     report(live, "10:09", "10:09", 2)
-    assert (
-        "of 2 is dated 2025-03-10T10:09:00" in warned(report(live, "10:09:05", "10:08", 0))["limit_overruled"]
-    )
+    trip = report(live, "10:09:05", "10:08", 0)
+    assert "of 2 is dated 2025-03-10T10:09:00" in warned(trip)["limit_overruled"]
     assert warned(report(live, "10:09:06", "10:08:30", 2)) == {}
 
 
