@@ -34,7 +34,7 @@ class Words:
 
     def make_up(self, text: str) -> bool:
         """The text is one of the words, with at most a remark in brackets."""
-        return self._pattern.fullmatch(without_brackets(apart(text)).strip(" .:")) is not None
+        return self._pattern.fullmatch(without_brackets(apart(text)).strip(" .:-")) is not None
 
 
 @lru_cache(maxsize=4096)
