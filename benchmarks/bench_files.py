@@ -42,13 +42,15 @@ def write_month(path: Path, header: str, row: str) -> None:
 
 def imported(name: str, path: Path, zone: str) -> Iterator[Figure]:
     with server_process(path.parent) as (api, server, _), ThreadPoolExecutor(2) as pool:
-        site, content = api.station(), path.read_bytes()
+        site = api.station()
         site.setpoint()
 
         def upload() -> None:
-            report = api.call(
-                "POST", f"{site.path}/series/frequency", content=content, params={"timezone": zone}
-            )
+            # Given the bytes whole, the client copies them at every send, and stalls the polls itself.
+            with path.open("rb") as file:
+                report = api.call(
+                    "POST", f"{site.path}/series/frequency", content=file, params={"timezone": zone}
+                )
             assert (report["stored"], report["gap_count"]) == (ROWS, 0), report
 
         def peak_memory() -> float:

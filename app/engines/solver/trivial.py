@@ -1,16 +1,18 @@
 """A problem that takes no time, which shows whether Pyomo and HiGHS work at all."""
 
-from pyomo.core import ConcreteModel, Constraint, Objective, Var
+from pyomo.core import Var
 
-from app.engines.solver.highs import solve
 from app.engines.solver.progress import Report
+from app.engines.solver.template import Template
 from app.errors import SolverFailure
 
 
 def solve_trivial(_case: None, _report: Report) -> None:
-    model = ConcreteModel()
-    model.cheap, model.dear = Var(bounds=(0, 1)), Var(bounds=(0, 5))
-    model.demand = Constraint(expr=model.cheap + model.dear >= 3)
-    model.cost = Objective(expr=model.cheap + 2 * model.dear)
-    if abs((cost := solve(model).objective) - 5) > 1e-6:
-        raise SolverFailure("solver_failed", f"The solver gave {cost:g} for a test whose answer is 5.")
+    """Solved as a station's plan is, so the test loads nothing into a process that plans do not need."""
+    template: Template[float] = Template(1)
+    model = template.model
+    model.dear, model.cheap = Var(bounds=(0, 1)), Var(bounds=(0, 5))
+    template.row(model.dear + model.cheap <= template.number(lambda supply: supply))
+    template.maximise(2 * model.dear + model.cheap)
+    if abs((income := template.solve(template.program(3.0, 1), 1).outcome.objective) - 4) > 1e-6:
+        raise SolverFailure("solver_failed", f"The solver gave {income:g} for a test whose answer is 4.")

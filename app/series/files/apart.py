@@ -6,7 +6,6 @@ meanwhile would queue for that lock dozens of times. The memory goes back to the
 
 import signal
 import threading
-from functools import partial
 from multiprocessing.connection import Connection
 
 from app.errors import IsdcError
@@ -35,17 +34,16 @@ def needs_own_process(content: bytes) -> bool:
 
 def read_without_blocking(content: bytes, options: FileOptions, zone: str, expected: Expectation) -> Upload:
     content, options = unzipped(content, options)
-    read = partial(read_file, content, options, zone, expected=expected)
     if not needs_own_process(content):
-        return read()
+        return read_file(content, options, zone, expected=expected)
     processes = child_processes("spawn")
     ours, theirs = processes.Pipe()
-    child = processes.Process(target=_serve, args=(theirs,), daemon=True)
+    child = processes.Process(target=_serve, args=(theirs, options, zone, expected), daemon=True)
     with _readers, ours:
         with theirs:
             child.start()
         try:
-            ours.send(read)
+            ours.send_bytes(content)  # Pickling would copy it.
             answer: Upload | IsdcError = ours.recv()
         except (EOFError, OSError):
             raise unreadable("The reader stopped on this file: it is damaged, or memory ran out.") from None
@@ -57,9 +55,9 @@ def read_without_blocking(content: bytes, options: FileOptions, zone: str, expec
     return answer
 
 
-def _serve(parent: Connection) -> None:
+def _serve(parent: Connection, options: FileOptions, zone: str, expected: Expectation) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        parent.send(parent.recv()())
+        parent.send(read_file(parent.recv_bytes(), options, zone, expected=expected))
     except IsdcError as error:
         parent.send(error)
