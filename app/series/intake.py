@@ -294,7 +294,9 @@ def _screened(samples: Samples, upload: Upload, expected: Expectation) -> tuple[
 
 
 def _gap_indices(samples: Samples, kind: SeriesKind) -> list[int]:
-    hole = samples.time[1:] - samples.end[:-1]
+    before = np.flatnonzero(np.diff(samples.time) > samples.duration[:-1])
+    duration = samples.duration[before]
+    hole = samples.time[before + 1] - samples.time[before] - duration
     # Telemetry jitters, so a hole counts once half a step is missing.
-    tolerance = np.where(samples.duration > 0, samples.duration // 2, HOLD_MS)[:-1] if kind.is_measured else 0
-    return list(map(int, np.flatnonzero(hole > tolerance)))
+    tolerance = np.where(duration > 0, duration // 2, HOLD_MS) if kind.is_measured else 0
+    return list(map(int, before[hole > tolerance]))

@@ -6,6 +6,7 @@ pattern as it needs, and the digits of all its cells are then read as one array.
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,13 +48,27 @@ def by_shape(cells: Sequence[str]) -> Iterator[tuple[str, Ints, Characters]]:
     if len(first) <= LONGEST and zeroed == first * len(cells):
         yield first[:-1], np.arange(len(cells)), characters.reshape(len(cells), -1)[:, :-1]
         return
+    lengths = np.diff(starts, append=len(zeroed)) - 1
+    codes = _shape_codes(zeroed, starts, lengths)
+    order = np.argsort(codes, kind="stable")
+    for positions in sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=itemgetter(0)):
+        start, length = starts[positions[0]], min(lengths[positions[0]], LONGEST + 1)
+        yield (
+            zeroed[start : start + length],
+            positions,
+            characters[starts[positions, None] + np.arange(length)],
+        )
+
+
+def _shape_codes(zeroed: str, starts: Ints, lengths: Ints) -> Ints:
+    """A number for each cell that only cells of its shape share."""
+    if zeroed.isascii() and lengths.max() <= 8:
+        # Most values are so short that their bytes fit in one number.
+        eight_bytes = np.ndarray(len(zeroed), ">i8", zeroed.encode() + bytes(8), strides=1)
+        return np.asarray(eight_bytes[starts] >> 8 * (8 - lengths))
     shapes = zeroed.split("\0")[:-1]
     codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
-    coded = np.fromiter(map(codes.__getitem__, shapes), np.int64, len(shapes))
-    groups = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
-    for shape, positions in zip(codes, groups, strict=True):
-        kept = shape[: LONGEST + 1]
-        yield kept, positions, characters[starts[positions, None] + np.arange(len(kept))]
+    return np.fromiter(map(codes.__getitem__, shapes), np.int64, len(shapes))
 
 
 def integers(digits: Characters) -> Ints:

@@ -61,7 +61,7 @@ def stamp_form(text: str) -> StampForm:
 
 def read_stamps(cells: Sequence[str], *, part: int = 0) -> Stamps:
     """`part` 1 reads the ends of intervals. What is not a time has neither a date nor a clock."""
-    stamps, groups = np.full(len(cells), _EMPTY), list(by_shape(cells))
+    stamps, groups = _EMPTY.repeat(len(cells)), list(by_shape(cells))
     numeric = {shape: match for shape, _, _ in groups if (match := _NUMERIC.fullmatch(shape))}
     decimals = max((len(match["part"] or "") for match in numeric.values()), default=0)
     for shape, positions, characters in groups:
@@ -80,7 +80,7 @@ def _written(shape: str, fields: Fields, characters: Characters) -> Stamps:
     def numbers(*names: str) -> list[Ints]:
         return [integers(characters[:, fields.get(name, slice(0))]) for name in names]
 
-    stamps = np.full(len(characters), _EMPTY)
+    stamps = _EMPTY.repeat(len(characters))
     if mark := _word(shape, fields, "mark"):
         stamps["form"] = DOTTED if mark == "." else OPEN_ORDER
         stamps["date"] = np.column_stack(numbers("a", "b", "c"))
@@ -128,7 +128,7 @@ def _numeric(match: re.Match[str], characters: Characters, decimals: int) -> Sta
     time = np.where(is_valid, moment, 0).astype(np.int64)
     days, months = (time.astype("M8[ms]").astype(unit) for unit in ("M8[D]", "M8[M]"))
     year, month = np.divmod(months.astype(np.int64), 12)
-    stamps = np.full(len(characters), _EMPTY)
+    stamps = _EMPTY.repeat(len(characters))
     stamps["form"] = YEAR_FIRST
     stamps["date"] = np.column_stack([year + 1970, month + 1, (days - months).astype(np.int64) + 1])
     stamps["clock"] = np.where(is_serial & (number % 1 == 0), NO_CLOCK, time % DAY_MS)

@@ -113,7 +113,8 @@ def both_passes(wall_ms: Ints, zone: str) -> tuple[Ints, Ints]:
     near_change = wall_ms[np.isin(wall_ms // DAY_MS, midnights[changes] // DAY_MS)]
     asked = np.union1d(midnights, near_change // MINUTE_MS * MINUTE_MS)
     places = np.searchsorted(asked[1:], wall_ms, side="right")
-    return wall_ms - offsets_ms(asked, zone)[places], wall_ms - offsets_ms(asked, zone, 1)[places]
+    first, second = (offsets_ms(asked, zone, fold)[places] for fold in (0, 1))
+    return np.subtract(wall_ms, first, out=first), np.subtract(wall_ms, second, out=second)
 
 
 def agree(one: str, other: str) -> bool:
