@@ -38,7 +38,8 @@ def with_telemetry(site: Site, days: int) -> Site:
         start = MIDNIGHT + timedelta(days=-back, hours=1)
         wander = 0.05 * np.sin(np.arange(86400) / 700 + back)
         site.send("frequency", start, np.round(50 + wander + random.normal(0, 0.02, 86400), 4).tolist(), 1)
-        for kind, mean in (("soc", 0.5), ("battery_power", 0.0), ("renewable_power", 8.0)):
+        # SOC comes last, because it brings the estimate up to date, as a live feed does every few seconds.
+        for kind, mean in (("renewable_power", 8.0), ("battery_power", 0.0), ("soc", 0.5)):
             site.send(kind, start, np.round(random.normal(mean, 0.01, 1440), 3).tolist(), 60)
     site.day_ahead(DAY, initial_soc=0.5)
     return site
